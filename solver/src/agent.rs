@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ndarray::{Array1, ArrayView1, ArrayViewMut1};
 
 use crate::error::{Error, Fault, check_vector};
-use crate::problem::entry;
-use crate::{Block, Domain, LocalSolve, Others, Penalty, Proposal, Reply, Subproblem, Task};
+use crate::local::{LocalSolve, Prox};
+use crate::problem::{Block, Domain, Penalty, entry};
+use crate::task::{Others, Proposal, Reply, Subproblem, Task};
 
 /// Computes the gradient of an agent's own objective in its own block.
 pub trait Oracle: Send {
@@ -26,19 +27,15 @@ pub trait Oracle: Send {
     }
 }
 
-/// The prox of a private term psi, whose domain lies inside the block's public domain.
-pub trait Prox: Send {
-    /// Moves `point` to the minimiser over x of `psi(x) + weight / 2 * |x - point|^2`, in the block's metric.
-    ///
-    /// Returns the slack: 0 if that is exact, or else an epsilon for which `weight * P (before - after)` is
-    /// an epsilon-subgradient of psi at the new point.
-    fn prox(&mut self, point: ArrayViewMut1<'_, f64>, weight: f64) -> Result<f64, Fault>;
-}
-
 /// An agent's own solver for the whole subproblem, private term included.
 pub trait LocalSolver: Send {
     /// Solves `subproblem` for `block`.
     fn propose(&mut self, block: &Block, subproblem: &Subproblem) -> Result<Proposal, Fault>;
+
+    /// Whether the solver follows [`Subproblem::metric`]. It then gets a weight for each variable.
+    fn takes_metric(&self) -> bool {
+        false
+    }
 }
 
 enum Private {
@@ -105,6 +102,15 @@ impl Agent {
         !matches!(self.private, Private::Nothing)
     }
 
+    /// Whether the agent can solve under a learnt metric. Only its own prox or solver can keep it from that.
+    pub fn takes_metric(&self) -> bool {
+        match &self.private {
+            Private::Nothing | Private::Term(..) => true,
+            Private::Prox(prox) => prox.takes_metric(),
+            Private::Solver(solver) => solver.takes_metric(),
+        }
+    }
+
     /// Answers `task` for `block`, which must be valid.
     pub fn answer(&mut self, block: &Block, task: &Task) -> Result<Reply, Fault> {
         self.answer_until(block, task, &AtomicBool::new(false))
@@ -144,7 +150,10 @@ impl Agent {
                             remove the public penalty from the block and include it there"
                     .into());
             }
-            Private::Prox(prox) => (block, Some(prox.as_mut() as &mut dyn Prox)),
+            Private::Prox(prox) => {
+                prox.set_metric(subproblem.metric.as_ref().unwrap_or(&block.metric));
+                (block, Some(prox.as_mut() as &mut dyn Prox))
+            }
             Private::Solver(solver) => {
                 subproblem.validate(block)?;
                 return solver.propose(block, subproblem);

@@ -26,10 +26,15 @@ impl Error {
 /// Whatever an agent's own code fails with.
 pub type Fault = Box<dyn std::error::Error + Send + Sync>;
 
-pub(crate) fn check_vector(field: &str, values: &[f64], size: usize) -> Result<(), Error> {
-    if values.len() != size {
-        return Err(Error::new(field, format!("expected {size} numbers, got {}", values.len())));
+pub(crate) fn check_length(field: &str, values: &[f64], size: usize) -> Result<(), Error> {
+    if values.len() == size {
+        return Ok(());
     }
+    Err(Error::new(field, format!("expected {size} numbers, got {}", values.len())))
+}
+
+pub(crate) fn check_vector(field: &str, values: &[f64], size: usize) -> Result<(), Error> {
+    check_length(field, values, size)?;
     // A sum of squares is finite only if every term is, and it is much faster than a search.
     if crate::vector::dot(values, values).is_finite() {
         return Ok(());
@@ -40,6 +45,15 @@ pub(crate) fn check_vector(field: &str, values: &[f64], size: usize) -> Result<(
         }
         None => Ok(()),
     }
+}
+
+/// Refuses a gradient that is not finite, or whose square is not.
+pub(crate) fn check_in_range(gradient: &[f64]) -> Result<(), Error> {
+    if crate::vector::dot(gradient, gradient).is_finite() {
+        return Ok(());
+    }
+    check_vector("gradient", gradient, gradient.len())?;
+    Err(Error::new("gradient", "expected numbers below 1e154, got larger ones"))
 }
 
 pub(crate) fn check_positive(field: &str, value: f64) -> Result<(), Error> {

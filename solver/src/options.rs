@@ -70,6 +70,24 @@ impl FromStr for Method {
     }
 }
 
+/// Internal to Equipoise: a part of `auto` that the ablation benchmark can turn off.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Part {
+    Acceleration,
+    Optimism,
+    Mixing,
+    LongHistory,
+    Summing,
+    Forgetting,
+    Extrapolation,
+    Balancing,
+    Equilibration,
+    Restarts,
+    Safeguard,
+}
+
 /// Where `auto` begins, taken from an earlier result. The threshold stays that of a cold start.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -127,7 +145,8 @@ impl WarmStart {
 pub struct Options {
     /// `auto` by default.
     pub method: Method,
-    /// Converged means `residual <= absolute_tolerance + tolerance * scale`; 1e-6 by default.
+    /// Converged means `residual <= absolute_tolerance + tolerance * scale`, at a point that has settled to
+    /// about the square root of this; 1e-6 by default.
     pub tolerance: f64,
     /// 1e-12 by default.
     pub absolute_tolerance: f64,
@@ -145,6 +164,9 @@ pub struct Options {
     pub lambda: Option<f64>,
     /// For `auto`: an earlier result to begin from.
     pub warm_start: Option<WarmStart>,
+    /// Internal to Equipoise: the part of `auto` that is turned off. It does not reach a server.
+    #[doc(hidden)]
+    pub without: Option<Part>,
 }
 
 impl Default for Options {
@@ -160,11 +182,16 @@ impl Default for Options {
             alphas: None,
             lambda: None,
             warm_start: None,
+            without: None,
         }
     }
 }
 
 impl Options {
+    pub(crate) fn has(&self, part: Part) -> bool {
+        self.without != Some(part)
+    }
+
     /// Checks the options, and that the method applies to `problem`.
     pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
         check_nonnegative("tolerance", self.tolerance)?;

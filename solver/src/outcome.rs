@@ -11,15 +11,15 @@ use crate::Method;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// The certificate meets the tolerance.
+    /// The residual is small and the point has settled, or the gap is proven.
     Converged,
     /// The rounds ran out.
     RoundLimit,
     /// The time ran out.
     TimeLimit,
-    /// The residual stopped falling, at the accuracy of an oracle or a prox.
+    /// The residual stopped falling: at the accuracy of an oracle or a prox, at a kink, or by the method's limits.
     Stalled,
-    /// The points run away: there is no solution, or the method can't find it.
+    /// There is no solution: the gradients push one way without end, or the constraints conflict.
     Diverged,
     /// The gradients contradict monotonicity, and the residual stopped falling.
     NotMonotone,
@@ -121,6 +121,8 @@ pub struct AgentOutcome {
     pub oracle_calls: u64,
     /// Its last proximal weight, which a warm start takes over.
     pub weight: Option<f64>,
+    /// The likely largest error of its variables, in its own units. It is an estimate, not a bound.
+    pub error_estimate: Option<f64>,
 }
 
 /// One shared constraint's share of a result.

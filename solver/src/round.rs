@@ -3,10 +3,11 @@
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, check_vector};
+use crate::error::{Error, check_length};
+use crate::problem::{Block, Learnt, Metric, Problem, Sees};
 use crate::shared::Shared;
+use crate::task::{Others, Point, Proposal, Reply, Step, Subproblem, Task};
 use crate::vector::append_scaled;
-use crate::{Others, Point, Problem, Reply, Sees, Step, Subproblem, Task};
 
 /// What the agents said of their terms at a point.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,11 +27,23 @@ pub(crate) struct Candidate {
     pub prices: Vec<f64>,
     /// A bound that the method has proven for this point.
     pub gap_bound: Option<f64>,
+    /// Whether the method only wants V there, so that it is no candidate after all.
+    #[serde(default)]
+    pub is_probe: bool,
 }
 
 impl Candidate {
     pub fn at(point: impl Into<Shared>) -> Self {
-        Self { point: point.into(), witness: None, prices: Vec::new(), gap_bound: None }
+        Self { point: point.into(), witness: None, prices: Vec::new(), gap_bound: None, is_probe: false }
+    }
+
+    /// Whether its vectors have the lengths of `problem`.
+    pub fn fits(&self, problem: &Problem) -> bool {
+        let (size, agents) = (problem.size(), problem.blocks().len());
+        let fits = |seen: &Witness| {
+            [seen.subgradient.len(), seen.slack.len(), seen.weights.len()] == [size, agents, agents]
+        };
+        self.point.len() == size && self.witness.as_ref().is_none_or(fits)
     }
 }
 
@@ -40,6 +53,15 @@ pub(crate) struct Subproblems {
     pub frozen: Shared,
     pub centre: Shared,
     pub steps: Vec<Step>,
+    #[serde(default)]
+    pub learnt: Learnt,
+}
+
+impl Subproblems {
+    /// The subproblems under the declared metrics.
+    pub fn new(frozen: Shared, centre: Shared, steps: Vec<Step>) -> Self {
+        Self { frozen, centre, steps, learnt: Learnt::default() }
+    }
 }
 
 /// The tasks of all agents in one round. Joint vectors are laid out by [`Problem::span`].
@@ -54,6 +76,10 @@ impl Round {
         Self { evaluate: Some(candidate), propose: None }
     }
 
+    pub(crate) fn propose(subproblems: Subproblems) -> Self {
+        Self { evaluate: None, propose: Some(subproblems) }
+    }
+
     /// The joint point at which every agent returns its gradient, if any.
     pub fn point(&self) -> Option<&[f64]> {
         self.evaluate.as_ref().map(|candidate| &*candidate.point)
@@ -62,6 +88,11 @@ impl Round {
     /// The joint frozen point, the joint centre and each agent's step, if the agents propose.
     pub fn subproblems(&self) -> Option<(&[f64], &[f64], &[Step])> {
         self.propose.as_ref().map(|asked| (&*asked.frozen, &*asked.centre, asked.steps.as_slice()))
+    }
+
+    /// The [`Subproblem::metric`] of the agent at this position.
+    pub fn metric(&self, agent: usize) -> Option<&Metric> {
+        self.propose.as_ref()?.learnt.get(agent)
     }
 
     /// Each agent's task in turn, holding only what the agent sees.
@@ -84,16 +115,18 @@ impl Round {
         (0..problem.blocks().len()).map(move |agent| Task {
             evaluate: evaluate.as_ref().map(|view| view(agent)),
             propose: propose.as_ref().map(|(view, centre, steps)| {
-                Subproblem::new(view(agent), centre[problem.span(agent)].to_vec(), steps[agent])
+                let subproblem =
+                    Subproblem::new(view(agent), centre[problem.span(agent)].to_vec(), steps[agent]);
+                Subproblem { metric: self.metric(agent).cloned(), ..subproblem }
             }),
         })
     }
 
     /// Checks that `reply` answers this round's task, and puts a proposal exactly in its domain.
-    pub(crate) fn admit(&self, block: &crate::Block, reply: &mut Reply) -> Result<(), Error> {
+    pub(crate) fn admit(&self, block: &Block, reply: &mut Reply) -> Result<(), Error> {
         let missing = |part: &str| Err(Error::new(part, "the task asked for one, but the reply has none"));
         match (&self.evaluate, &reply.gradient) {
-            (Some(_), Some(gradient)) => check_vector("gradient", gradient, block.size)?,
+            (Some(_), Some(gradient)) => check_length("gradient", gradient, block.size)?,
             (Some(_), None) => return missing("gradient"),
             (None, _) => reply.gradient = None,
         }
@@ -120,7 +153,7 @@ pub(crate) struct Proposals {
 impl Proposals {
     pub fn join(problem: &Problem, asked: Subproblems, replies: &[Reply]) -> Self {
         let proposals = || replies.iter().filter_map(|reply| reply.proposal.as_ref());
-        let joined = |part: fn(&crate::Proposal) -> &[f64]| {
+        let joined = |part: fn(&Proposal) -> &[f64]| {
             let mut joint = Vec::with_capacity(problem.size());
             proposals().for_each(|proposal| append_scaled(&mut joint, 1.0, part(proposal)));
             Shared::from(joint)

@@ -5,8 +5,8 @@ use std::ops::Index;
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
-use crate::Block;
-use crate::error::{Error, check_nonnegative, check_positive, check_vector};
+use crate::error::{Error, check_length, check_nonnegative, check_positive, check_vector};
+use crate::problem::{Block, Metric};
 
 /// What an agent is sent of the other blocks.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -117,12 +117,14 @@ pub struct Subproblem {
     pub centre: Vec<f64>,
     /// The weight and the accuracy.
     pub step: Step,
+    /// A learnt diagonal P, in place of the block's. Only an agent that takes one is sent it.
+    pub metric: Option<Metric>,
 }
 
 impl Subproblem {
     /// The subproblem with these parts.
     pub fn new(frozen: Point, centre: Vec<f64>, step: Step) -> Self {
-        Self { frozen, centre, step }
+        Self { frozen, centre, step, metric: None }
     }
 
     /// The residual allowed at a point that lies `moved` from the frozen own block, both in the metric.
@@ -136,6 +138,7 @@ impl Subproblem {
     pub(crate) fn validate(&self, block: &Block) -> Result<(), Error> {
         check_vector("frozen point", &self.frozen.own, block.size)?;
         check_vector("centre", &self.centre, block.size)?;
+        self.metric.as_ref().map_or(Ok(()), |metric| metric.validate(block.size))?;
         check_positive("weight", self.step.weight)?;
         check_positive("accuracy", self.step.accuracy)?;
         check_nonnegative("floor", self.step.floor)?;
@@ -161,7 +164,8 @@ pub struct Proposal {
     pub point: Vec<f64>,
     /// A subgradient at x of the agent's whole term psi, public and private, without the proximal term.
     pub subgradient: Vec<f64>,
-    /// The gradient of the agent's own objective at x, with the others frozen.
+    /// The gradient of the agent's own objective at x, with the others frozen. If it is not finite, the
+    /// frozen point was too far, and the method backs off.
     pub gradient: Vec<f64>,
     /// The oracle calls used.
     pub calls: u64,
@@ -180,7 +184,7 @@ impl Proposal {
     pub(crate) fn validate(&mut self, block: &Block) -> Result<(), Error> {
         block.admit("proposal", &mut self.point)?;
         check_vector("subgradient", &self.subgradient, block.size)?;
-        check_vector("gradient", &self.gradient, block.size)?;
+        check_length("gradient", &self.gradient, block.size)?;
         check_nonnegative("slack", self.slack)?;
         check_nonnegative("curvature", self.curvature)
     }

@@ -181,6 +181,13 @@ pub(crate) fn along(from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
     from.iter().zip(to).map(|(x, y)| x + share * (y - x)).collect()
 }
 
+/// A number without a pattern in `index`, from 1/2 to 1 with either sign.
+pub(crate) fn scatter(index: u64) -> f64 {
+    let mix = |bits: u64| (bits ^ (bits >> 31)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let random = (mix(mix(index.wrapping_add(1))) >> 11) as f64 / (1u64 << 53) as f64 - 0.5;
+    random + 0.5f64.copysign(random)
+}
+
 /// The index of the largest value, or 0 if there is none.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> usize {
     values.into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(at, _)| at)

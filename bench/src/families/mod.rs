@@ -3,12 +3,14 @@
 mod curved;
 mod markets;
 mod mixed;
+mod planted;
 mod saddles;
 mod worst;
 
 pub use markets::polymatrix;
 pub use mixed::{not_monotone, random_monotone, unsolvable};
 use ndarray::{Array2, s};
+pub use planted::{GUISES, Planted};
 pub use saddles::{quadratic, strongly_convex};
 pub use worst::{worst_bilinear, worst_quadratic, worst_saddle};
 

@@ -2,10 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Evaluation;
-use super::residual::charged;
-use crate::Problem;
-use crate::problem::add_penalty;
+use crate::problem::{Problem, add_penalty};
+use crate::residual::{Evaluation, charged};
 use crate::round::{Candidate, Witness};
 use crate::vector::{add_scaled, difference, dot, norm};
 

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Evaluation;
-use crate::Problem;
+use crate::problem::Problem;
+use crate::residual::Evaluation;
 use crate::shared::Shared;
 use crate::threads::threaded;
-use crate::vector::{LONG, largest, norm, wide};
+use crate::vector::{LONG, largest, wide};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Evidence {
@@ -92,10 +92,5 @@ impl Evidence {
     /// The Euclidean lengths of each block's step and change of V since `point`, if that was the last but one.
     pub fn lengths_since(&self, point: &Shared) -> Option<[Vec<f64>; 2]> {
         self.last_pair.0.is_same(point).then(|| self.last_pair.1.clone())
-    }
-
-    /// The floor that private proxes put under the residual, as far as it shows.
-    pub fn prox_floor(&self) -> f64 {
-        norm(&self.against_prox)
     }
 }

@@ -1,22 +1,25 @@
 //! The certificate: the best point so far, its residual and gap bound, and the threshold that they must meet.
 //!
-//! No method takes part in this, so none can claim more than the gradients show.
+//! A method chooses the points and prices, and may bring a proven gap bound. The residual comes from the agents'
+//! gradients and subgradients alone.
 
 mod cliff;
 mod cuts;
 mod evidence;
-mod residual;
 
 use cliff::Cliff;
 pub(crate) use cuts::Cuts;
 pub(crate) use evidence::Evidence;
-pub(crate) use residual::Evaluation;
 use serde::{Deserialize, Serialize};
 
+use crate::ending::Ending;
+use crate::options::Options;
+use crate::outcome::Status;
+use crate::problem::{Block, Domain, Problem};
+use crate::residual::Evaluation;
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::vector::{distance, norm};
-use crate::{Options, Problem};
 
 /// The rounding error of V, over the size of the numbers that make it up.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -41,6 +44,9 @@ pub(crate) struct Ledger {
     pub evidence: Evidence,
     /// The error of each agent's oracle, once probed.
     pub noise: Vec<f64>,
+    /// The jump in each agent's gradient, as of that probe.
+    #[serde(default)]
+    pub jumps: Vec<f64>,
     /// Set once the cuts show that no solution lies within the declared radii.
     pub radii_refuted: bool,
 }
@@ -59,6 +65,7 @@ impl Ledger {
             latest: None,
             evidence: Evidence::default(),
             noise: Vec::new(),
+            jumps: Vec::new(),
             radii_refuted: false,
         }
     }
@@ -94,15 +101,31 @@ impl Ledger {
         if options.gap.is_some() {
             new.candidate.gap_bound = self.own_gap_bound(problem, &new);
         }
-        let proven = new.candidate.gap_bound.unwrap_or(0.0);
-        self.radii_refuted |= problem.blocks().iter().any(|block| block.radius.is_some())
-            && proven < -1e-9 * self.scale * distance(new.point(), &self.start) - 1e-12;
+        self.radii_refuted |= self.refutes_radii(problem, options, &new);
         let merit = |at: &Evaluation| self.merit(problem, options, at);
         if self.best.as_ref().is_none_or(|best| merit(&new) < merit(best) || merit(best).is_nan()) {
             self.best = Some(new.clone());
         }
         self.latest = Some(new.clone());
         new
+    }
+
+    /// Whether the gap bound at `at` is below zero by more than broken constraints and rounding explain.
+    fn refutes_radii(&self, problem: &Problem, options: &Options, at: &Evaluation) -> bool {
+        let Some(bound) = at.candidate.gap_bound.filter(|&bound| bound < 0.0) else { return false };
+        // Breaking a constraint pays by its true price, which is only known once it nearly holds.
+        let holds = |index| at.violations[index] <= self.allowed_violation(problem, options, at, index);
+        let gain = |(span, violation): (&std::ops::Range<usize>, &f64)| {
+            violation * norm(&at.candidate.prices[span.clone()])
+        };
+        let gained: f64 = problem.rows().spans.iter().zip(&at.violations).map(gain).sum();
+        problem.blocks().iter().any(|block| block.radius.is_some())
+            && (0..at.violations.len()).all(holds)
+            && bound
+                < -10.0 * gained
+                    - options.gap.unwrap_or(0.0) * f64::from(!at.rows.is_empty())
+                    - 1e-9 * self.scale * distance(at.point(), &self.start)
+                    - 1e-12
     }
 
     /// The scale and the blocks' scale, each set from `at` if it is still zero.
@@ -180,6 +203,19 @@ impl Ledger {
         self.evidence.against_monotone > 10.0 * norm(&self.noise)
     }
 
+    /// The ending for a game without a certificate, if it has shown that it is not monotone.
+    pub fn not_monotone(&self, problem: &Problem) -> Option<Ending> {
+        self.contradicts_monotone().then(|| {
+            let message = format!(
+                "The gradients show that the game is not monotone, most of all in the block of agent {:?}, and no \
+                 certificate was reached. Check that agent's `sense` and the sign of its gradient, add an l2 \
+                 penalty, or try another start.",
+                problem.name(self.evidence.suspect)
+            );
+            Ending::new(Status::NotMonotone, message)
+        })
+    }
+
     /// The bound to report at `at`, if its premises stand.
     pub fn gap_bound(&self, problem: &Problem, at: &Evaluation) -> Option<f64> {
         let stands = !self.contradicts_monotone() && !self.radii_refuted;
@@ -188,7 +224,7 @@ impl Ledger {
 
     /// The lesser of the method's bound and the bound from the point's own cut.
     fn own_gap_bound(&self, problem: &Problem, at: &Evaluation) -> Option<f64> {
-        let unbounded = |block: &crate::Block| block.domain == crate::Domain::Free && block.radius.is_none();
+        let unbounded = |block: &Block| block.domain == Domain::Free && block.radius.is_none();
         let own = (at.residual.is_finite() && !problem.blocks().iter().any(unbounded)).then(|| {
             let mut cuts = Cuts::new(problem);
             cuts.add(problem, &self.private, &self.start, 1.0, at);

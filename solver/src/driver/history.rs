@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Sample;
+use crate::outcome::Sample;
 
 const MOST_SAMPLES: usize = 1024;
 const MOST_NUMBERS: usize = 1 << 16;

@@ -1,44 +1,48 @@
-//! The one driver for all methods. It counts the cost, keeps the certificate and checks the limits.
+//! The one driver for all methods. It counts the cost, keeps the certificate and decides the ending.
 
 mod checkpoint;
 mod history;
+mod judge;
 mod probe;
 mod report;
-mod watchdog;
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub use checkpoint::Checkpoint;
+use checkpoint::Saved;
 use history::History;
 use probe::Probe;
 use serde::{Deserialize, Serialize};
-use watchdog::{Verdict, Watchdog};
 
+use crate::agent::Agent;
 use crate::certificate::Ledger;
-use crate::method::{Answers, Context, Ending, Stepper};
-use crate::round::{Candidate, Proposals, operator};
+use crate::ending::Ending;
+use crate::error::{Error, check_in_range};
+use crate::method::{Answers, Context, Stepper};
+use crate::monitor::{Monitor, Watch};
+use crate::options::{Method, Options};
+use crate::outcome::{Outcome, Status};
+use crate::problem::Problem;
+use crate::residual::Evaluation;
+use crate::round::{Candidate, Proposals, Round, operator};
 use crate::shared::Shared;
+use crate::task::Reply;
 use crate::vector::dot;
-use crate::{Agent, Error, Method, Options, Outcome, Problem, Reply, Round, Status};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct State {
-    /// The problem's variables.
-    size: usize,
-    method: Stepper,
-    /// The round that waits for replies; none after the ending.
-    round: Option<Round>,
-    ending: Option<Ending>,
+/// The rounds in a row, and those without a halving, in which a gradient may fail to be finite.
+const MOST_RETREATS: [u32; 2] = [12, 300];
+/// A checkpoint holds all milestones once the residual is within this factor of its threshold.
+const NEAR_THE_END: f64 = 1e3;
+
+/// What a session has cost so far.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Tally {
     rounds: u64,
     round_trips: u64,
     calls: Vec<u64>,
+    /// The agents' last proximal weights.
     weights: Vec<f64>,
-    ledger: Ledger,
     history: History,
-    watchdog: Watchdog,
-    /// A probe under way, and whether it is at the start.
-    probe: Option<(Probe, bool)>,
 }
 
 /// Runs a session as a state machine: [`accept`](Self::accept) each agent's reply to the
@@ -47,8 +51,20 @@ struct State {
 pub struct Driver {
     problem: Arc<Problem>,
     options: Options,
-    state: State,
+    takes_metric: Vec<bool>,
+    method: Stepper,
+    /// The round that waits for replies; none after the ending.
+    round: Option<Round>,
     replies: Vec<Option<Reply>>,
+    ending: Option<Ending>,
+    tally: Tally,
+    ledger: Ledger,
+    monitor: Monitor,
+    watch: Watch,
+    probe: Option<Probe>,
+    /// The point of the last probe of the responses, and what it found.
+    responses: Option<(Evaluation, Vec<f64>)>,
+    retreats: [u32; 2],
 }
 
 impl Driver {
@@ -63,55 +79,101 @@ impl Driver {
             && !matches!(options.method, Method::Auto | Method::Dm)
         {
             let message = format!("{} can't handle one; use the method auto or dm", options.method);
-            return Err(Error::new("private term", message).within("agent", &problem.blocks()[agent].name));
+            return Err(Error::new("private term", message).within("agent", problem.name(agent)));
         }
-        let ledger = Ledger::new(&problem, private);
-        let (method, propose) =
-            Stepper::begin(&Context { problem: &problem, options: &options, ledger: &ledger, rounds: 0 })?;
-        let state = State {
+        let (ledger, monitor) = (Ledger::new(&problem, private), Monitor::new(&problem, Vec::new(), 0));
+        let takes_metric = &vec![false; agents];
+        let context = Context {
+            problem: &problem,
+            options: &options,
+            ledger: &ledger,
+            monitor: &monitor,
+            takes_metric,
+            rounds: 0,
+        };
+        let (method, propose) = Stepper::begin(&context)?;
+        let saved = Saved {
             size: problem.size(),
             method,
             round: Some(Round { evaluate: Some(Candidate::at(ledger.start.clone())), propose }),
             ending: None,
-            rounds: 0,
-            round_trips: 0,
-            calls: vec![0; agents],
-            weights: Vec::new(),
             ledger,
-            history: History::default(),
-            watchdog: Watchdog::new(),
+            tally: Tally { calls: vec![0; agents], ..Tally::default() },
+            milestones: Vec::new(),
+            watch: Watch::default(),
             probe: None,
         };
-        Ok(Self::resume(problem, options, Checkpoint(state)))
+        Ok(Self::resume(problem, options, Checkpoint(Box::new(saved))))
     }
 
     /// Goes on from a checkpoint of a session with this problem and these options.
     pub fn resume(problem: Arc<Problem>, options: Options, checkpoint: Checkpoint) -> Self {
-        let replies = vec![None; problem.blocks().len()];
-        Self { problem, options, state: checkpoint.0, replies }
+        let Saved { method, round, ending, ledger, tally, milestones, watch, probe, .. } = *checkpoint.0;
+        let (agents, method) = (problem.blocks().len(), Stepper::resume(&problem, &options, method));
+        let mut monitor = Monitor::new(&problem, milestones, tally.rounds);
+        method.weights().inspect(|weights| monitor.reweigh(&problem, weights));
+        Self {
+            takes_metric: vec![false; agents],
+            replies: vec![None; agents],
+            responses: None,
+            retreats: [0; 2],
+            problem,
+            options,
+            method,
+            round,
+            ending,
+            tally,
+            ledger,
+            monitor,
+            watch,
+            probe,
+        }
     }
 
     /// The state before the current round's replies. It shares the large vectors, so it is cheap to take.
     pub fn checkpoint(&self) -> Checkpoint {
-        Checkpoint(self.state.clone())
+        let is_near = self.ledger.best_merit(&self.problem, &self.options) <= NEAR_THE_END;
+        let milestones = self.monitor.milestones();
+        let first = if is_near { 0 } else { milestones.len().saturating_sub(1) };
+        Checkpoint(Box::new(Saved {
+            size: self.problem.size(),
+            method: self.method.save(),
+            round: self.round.clone(),
+            ending: self.ending.clone(),
+            ledger: self.ledger.clone(),
+            tally: self.tally.clone(),
+            milestones: milestones[first..].to_vec(),
+            watch: self.watch.clone(),
+            probe: self.probe.clone(),
+        }))
     }
 
     /// Which agents have a private term.
     pub fn private_terms(&self) -> &[bool] {
-        &self.state.ledger.private
+        &self.ledger.private
+    }
+
+    /// Says whether the agent at this position solves under [`Subproblem::metric`](crate::Subproblem::metric).
+    /// Only such an agent gets a weight for each variable. None does until it is said, also after a resume.
+    pub fn set_takes_metric(&mut self, agent: usize, takes_metric: bool) {
+        self.takes_metric.iter_mut().skip(agent).take(1).for_each(|takes| *takes = takes_metric);
     }
 
     /// The round that waits for replies, or none once the session has ended.
     pub fn round(&self) -> Option<&Round> {
-        self.state.round.as_ref()
+        self.round.as_ref()
     }
 
     /// Takes the reply of the agent at this position. A bad one ends the session as failed, and is the error.
     pub fn accept(&mut self, agent: usize, mut reply: Reply) -> Result<(), Error> {
-        let (Some(round), Some(block)) = (&self.state.round, self.problem.blocks().get(agent)) else {
+        let (Some(round), Some(block)) = (&self.round, self.problem.blocks().get(agent)) else {
             return Err(Error::new("reply", "no task waits for it"));
         };
-        if let Err(error) = round.admit(block, &mut reply) {
+        let admitted = round.admit(block, &mut reply).and_then(|()| match &reply.gradient {
+            Some(at_start) if self.tally.rounds == 0 => check_in_range(at_start),
+            _ => Ok(()),
+        });
+        if let Err(error) = admitted {
             let error = error.within("agent", &block.name);
             self.stop(Status::Failed, format!("A reply can't be used: {error}. Fix the agent."));
             return Err(error);
@@ -125,112 +187,134 @@ impl Driver {
         if self.replies.iter().any(Option::is_none) {
             return;
         }
-        let Some(round) = self.state.round.take() else { return };
+        let Some(round) = self.round.take() else { return };
         let replies: Vec<Reply> = self.replies.iter_mut().filter_map(Option::take).collect();
-        let state = &mut self.state;
-        state.rounds += 1;
-        state.round_trips = state.round_trips.saturating_add(round_trips);
-        for (calls, reply) in state.calls.iter_mut().zip(&replies) {
+        let tally = &mut self.tally;
+        tally.rounds += 1;
+        tally.round_trips = tally.round_trips.saturating_add(round_trips);
+        for (calls, reply) in tally.calls.iter_mut().zip(&replies) {
             let local = reply.proposal.as_ref().map_or(0, |proposal| proposal.calls);
             *calls = calls.saturating_add(local).saturating_add(reply.gradient.is_some().into());
         }
         let gradients = replies.iter().filter_map(|reply| reply.gradient.as_deref());
-        let evaluated = round.evaluate.map(|candidate| (candidate, operator(&self.problem, gradients)));
-        let proposals = round.propose.map(|asked| Proposals::join(&self.problem, asked, &replies));
+        let mut evaluated = round.evaluate.map(|candidate| (candidate, operator(&self.problem, gradients)));
+        let mut proposals = round.propose.map(|asked| Proposals::join(&self.problem, asked, &replies));
         drop(replies);
-        let next = match (self.state.probe.take(), evaluated) {
-            (Some((probe, at_start)), Some((_, operator))) => self.step_probe(probe, at_start, operator),
-            (_, evaluated) => self.step_method(evaluated, proposals),
+
+        // A gradient that is not finite means that the point was too far, and its part of the round is dropped.
+        let probed = evaluated.take_if(|(candidate, _)| candidate.is_probe).map(|(_, operator)| operator);
+        let probed = probed.filter(|operator| self.first_not_finite(operator).is_none());
+        let of_evaluation = evaluated.as_ref().and_then(|(_, operator)| self.first_not_finite(operator));
+        let of_proposals =
+            proposals.as_ref().and_then(|proposals| self.first_not_finite(&proposals.operator));
+        evaluated.take_if(|_| of_evaluation.is_some());
+        proposals.take_if(|_| of_proposals.is_some());
+        let next = match self.probe.take() {
+            Some(probe) => self.step_probe(probe, evaluated.map(|(_, operator)| operator), proposals),
+            None => self.step_method(evaluated, proposals, probed, of_evaluation.or(of_proposals)),
         };
-        match next {
-            Ok(round) => self.state.round = Some(round),
-            Err(ending) => self.state.ending = Some(ending),
+        match next.and_then(|round| self.round_limit().map_or(Ok(round), Err)) {
+            Ok(round) => self.round = Some(round),
+            Err(ending) => self.ending = Some(ending),
         }
     }
 
     /// Ends the session for a cause outside the mathematics, unless it has ended. `Converged` can't be set.
     pub fn stop(&mut self, status: Status, message: impl Into<String>) {
         let status = if status == Status::Converged { Status::Cancelled } else { status };
-        self.state.round = None;
-        self.state.ending.get_or_insert_with(|| Ending::new(status, message));
+        self.round = None;
+        self.ending.get_or_insert_with(|| Ending::new(status, message));
     }
 
-    fn context(&self) -> Context<'_> {
-        Context {
-            problem: &self.problem,
-            options: &self.options,
-            ledger: &self.state.ledger,
-            rounds: self.state.rounds,
-        }
-    }
-
-    fn step_probe(&mut self, mut probe: Probe, at_start: bool, operator: Shared) -> Result<Round, Ending> {
-        let round = match probe.step(&self.problem, operator) {
-            ControlFlow::Break(findings) => {
-                self.state.ledger.noise = findings.noise;
-                if at_start {
-                    self.state.ledger.allow_rounding(findings.sensitivity);
-                }
-                probe.held
-            }
-            ControlFlow::Continue(round) => {
-                self.state.probe = Some((probe, at_start));
-                Ok(round)
-            }
-        };
-        self.settle().map_or(round, Err)
+    /// The error of the first agent whose part of `operator` is not finite.
+    fn first_not_finite(&self, operator: &[f64]) -> Option<Error> {
+        self.problem.parts().find_map(|(block, span)| {
+            let error = check_in_range(&operator[span]).err()?;
+            Some(error.within("agent", &block.name))
+        })
     }
 
     fn step_method(
         &mut self,
         evaluated: Option<(Candidate, Shared)>,
         proposals: Option<Proposals>,
+        probed: Option<Shared>,
+        too_far: Option<Error>,
     ) -> Result<Round, Ending> {
-        let (problem, options, state) = (&*self.problem, &self.options, &mut self.state);
+        let (problem, options, rounds) = (&*self.problem, &self.options, self.tally.rounds);
         let evaluation =
-            evaluated.map(|(candidate, operator)| state.ledger.record(problem, options, candidate, operator));
+            evaluated.map(|(candidate, operator)| self.ledger.record(problem, options, candidate, operator));
         if let Some(at) = evaluation.as_ref().filter(|at| at.residual.is_finite()) {
-            state.history.push(state.rounds, at.residual, &at.blocks);
+            self.tally.history.push(rounds, at.residual, &at.blocks);
+            self.monitor.observe(problem, at, rounds);
+            self.retreats = [0, if self.monitor.halved_at() == rounds { 0 } else { self.retreats[1] }];
         }
         if let Some(proposals) = &proposals {
-            state.weights.clone_from(&proposals.witness.weights);
+            self.tally.weights.clone_from(&proposals.witness.weights);
         }
-        self.settle().map_or(Ok(()), Err)?;
-
-        let (problem, state) = (&*self.problem, &mut self.state);
-        let context =
-            Context { problem, options: &self.options, ledger: &state.ledger, rounds: state.rounds };
-        let next = state.method.step(&context, Answers { evaluation, proposals });
-        let next = next.and_then(|round| check_range(&context, &round).map(|()| round));
-        let (base, at_start) = match (state.watchdog.look(&context), &state.ledger.best, &state.ledger.latest)
-        {
-            (Verdict::End(ending), ..) => return Err(ending),
-            (Verdict::ProbeBest, Some(best), _) => (best, false),
-            (Verdict::ProbeStart, _, Some(latest)) => (latest, true),
-            _ => return next,
+        let leeway = match evaluation.as_ref().map(|at| self.judge(at)) {
+            Some(judge::Verdict::End(ending)) => return self.conclude(ending),
+            Some(judge::Verdict::Probe(leeway)) => Some(leeway),
+            Some(judge::Verdict::GoOn) | None => None,
         };
-        let (probe, round) = Probe::begin(problem, base, next);
-        state.probe = Some((probe, at_start));
-        Ok(round)
+
+        let Self { problem, options, ledger, monitor, takes_metric, method, retreats, .. } = self;
+        let context = Context { problem, options, ledger, monitor, takes_metric, rounds };
+        let mut retreat = |method: &mut Stepper| {
+            *retreats = retreats.map(|count| count + 1);
+            let may_retreat = retreats[0] <= MOST_RETREATS[0] && retreats[1] <= MOST_RETREATS[1];
+            may_retreat.then(|| method.retreat(&context, retreats[0])).flatten().filter(is_in_range)
+        };
+        let next = match too_far {
+            Some(error) => retreat(method).ok_or_else(|| {
+                let tried = if options.method.needs_constants() {
+                    "The method auto would shorten its steps"
+                } else {
+                    "Shorter steps did not help"
+                };
+                Ending::new(
+                    Status::Failed,
+                    format!("A reply can't be used: {error}. {tried}. Fix the agent, or narrow its domain."),
+                )
+            }),
+            None => method
+                .step(&context, Answers { evaluation: evaluation.clone(), proposals, probed })
+                .and_then(|round| {
+                    let round = Some(round).filter(is_in_range).or_else(|| retreat(method));
+                    round.ok_or_else(|| context.unstable("The points grow past the range of numbers"))
+                }),
+        };
+        method.weights().inspect(|weights| monitor.reweigh(problem, weights));
+        match evaluation.zip(leeway) {
+            Some((at, leeway)) => Ok(self.begin_probe(Probe::response(&self.problem, &at, &leeway, next))),
+            None => self.watch_over(next),
+        }
+    }
+
+    fn begin_probe(&mut self, (probe, round): (Probe, Round)) -> Round {
+        self.probe = Some(probe);
+        round
     }
 }
 
-/// Ends a session whose numbers are about to overflow, before any oracle is given them.
-fn check_range(context: &Context<'_>, round: &Round) -> Result<(), Ending> {
+/// Whether the round's numbers can be squared. No oracle is given any others.
+fn is_in_range(round: &Round) -> bool {
     let in_range = |vector: &[f64]| dot(vector, vector) < 1e300;
-    let fits = match round.subproblems() {
+    match round.subproblems() {
         Some((frozen, centre, steps)) => {
-            in_range(frozen) && in_range(centre) && steps.iter().all(|step| step.weight.is_normal())
+            in_range(frozen)
+                && in_range(centre)
+                && steps.iter().all(|step| step.weight.is_normal() && step.floor.is_finite())
         }
         None => round.point().is_none_or(in_range),
-    };
-    if fits { Ok(()) } else { Err(context.diverged("The points grow past the range of numbers")) }
+    }
 }
 
 /// Plays a whole session in this thread, with `agents` in the order of the blocks.
 pub fn run(problem: &Problem, options: &Options, agents: &mut [Agent]) -> Result<Outcome, Error> {
     let private: Vec<bool> = agents.iter().map(Agent::has_private_term).collect();
     let mut driver = Driver::new(Arc::new(problem.clone()), options.clone(), &private)?;
+    agents.iter().enumerate().for_each(|(at, agent)| driver.set_takes_metric(at, agent.takes_metric()));
     loop {
         let Some(round) = driver.round().cloned() else {
             return driver.outcome().ok_or_else(|| Error::new("session", "it ended without a result"));

@@ -24,6 +24,11 @@ impl Extragradient {
 }
 
 impl Solver for Extragradient {
+    fn fall_back(&mut self) -> Option<(&[f64], &[f64])> {
+        self.looking_ahead = true;
+        Some((&self.base, &self.at_base))
+    }
+
     fn advance(&mut self, local: &mut Local<'_, '_>) -> Result<Flow, Fault> {
         let (weight, calls, curvature) = (local.frame.step.weight, local.frame.calls, local.frame.curvature);
         if !self.looking_ahead {

@@ -1,12 +1,15 @@
 //! What all local solvers share: the proximal step, and the paper's MRN test.
 
+use super::prox::Prox;
 use crate::error::{Fault, check_nonnegative};
+use crate::problem::{Block, Metric};
+use crate::task::{Proposal, Step, Subproblem};
 use crate::vector::{add_scaled, distance, dot_of_differences, scale, subtract_into};
-use crate::{Block, Metric, Proposal, Prox, Step, Subproblem};
 
 /// The subproblem, and the point last asked about. No step allocates.
 pub(super) struct Frame {
     pub step: Step,
+    metric: Metric,
     pub start: Vec<f64>,
     centre: Vec<f64>,
     pub point: Vec<f64>,
@@ -21,13 +24,17 @@ pub(super) struct Frame {
     pub curvature: f64,
     pub calls: u64,
     pub last_call: bool,
+    /// The gradients in a row that were not finite.
+    pub retreats: i32,
 }
 
 impl Frame {
     pub fn new(block: &Block, subproblem: &Subproblem) -> Self {
         let mut start = subproblem.frozen.own.clone();
-        block.project(&mut start);
+        let metric = subproblem.metric.as_ref().unwrap_or(&block.metric).clone();
+        block.project(&metric, &mut start);
         Self {
+            metric,
             step: subproblem.step,
             centre: subproblem.centre.clone(),
             point: start.clone(),
@@ -40,6 +47,7 @@ impl Frame {
             curvature: subproblem.step.curvature,
             calls: 0,
             last_call: false,
+            retreats: 0,
         }
     }
 
@@ -50,7 +58,8 @@ impl Frame {
             gradient: gradient.to_vec(),
             calls: self.calls,
             slack: self.slack,
-            curvature: self.curvature,
+            // A step that was lost in rounding has not tested the estimate.
+            curvature: self.curvature * if self.point == self.start { 0.01 } else { 1.0 },
         }
     }
 }
@@ -99,16 +108,16 @@ impl Local<'_, '_> {
     }
 
     pub fn step_from_here(&mut self, curvature: f64) -> Result<(), Fault> {
-        let Frame { point, operator, centre, subgradient, slack, step, .. } = &mut *self.frame;
+        let Frame { point, operator, centre, subgradient, slack, step, metric, .. } = &mut *self.frame;
         let stiffness = curvature + step.weight;
-        self.block.metric.apply(-1.0, operator);
+        metric.apply(-1.0, operator);
         let (pull, push) = (step.weight / stiffness, 1.0 / stiffness);
         for ((point, centre), operator) in point.iter_mut().zip(&*centre).zip(&*operator) {
             *point += pull * (centre - *point) - push * operator;
         }
         subgradient.copy_from_slice(point);
         match self.prox {
-            None => self.block.prox(point, stiffness),
+            None => self.block.prox(metric, point, stiffness),
             Some(prox) => {
                 *slack = prox.prox((&mut point[..]).into(), stiffness)?;
                 check_nonnegative("slack of the private prox", *slack)?;
@@ -119,9 +128,20 @@ impl Local<'_, '_> {
             .iter_mut()
             .zip(&*point)
             .for_each(|(target, point)| *target = stiffness * (*target - point));
-        self.block.metric.apply(1.0, subgradient);
+        metric.apply(1.0, subgradient);
         self.frame.is_proximal = true;
         Ok(())
+    }
+
+    /// Steps from `from` again after a gradient that was not finite, shorter with each one in a row.
+    pub fn retreat(&mut self, from: &[f64], operator: &[f64]) -> Result<(), Fault> {
+        let frame = &mut *self.frame;
+        // A point beyond the prox's own was the momentum's doing.
+        if frame.is_proximal {
+            let factor = 2f64.powi(frame.retreats + 1);
+            frame.curvature = (factor * (frame.curvature + frame.step.weight)).min(f64::MAX.sqrt());
+        }
+        self.step(from, operator, self.frame.curvature)
     }
 
     /// Moves the point on by `momentum` times its step from `previous`, staying in the public domain.
@@ -135,15 +155,15 @@ impl Local<'_, '_> {
                 .iter_mut()
                 .zip(previous)
                 .for_each(|(x, previous)| *x += momentum * (*x - previous));
-            self.block.project(&mut self.frame.point);
+            self.block.project(&self.frame.metric, &mut self.frame.point);
             self.frame.is_proximal = false;
         }
     }
 
     /// The distance from the point to `other`.
     pub fn distance_to(&mut self, other: &[f64]) -> f64 {
-        let Frame { point, scratch, .. } = &mut *self.frame;
-        apart(&self.block.metric, Metric::norm, [point, other], scratch)
+        let Frame { point, scratch, metric, .. } = &mut *self.frame;
+        apart(metric, Metric::norm, [point, other], scratch)
     }
 
     /// Compares the point and its operator with an earlier pair.
@@ -153,26 +173,25 @@ impl Local<'_, '_> {
         if length == 0.0 {
             return Secant { length, slope: 0.0, bend: 0.0 };
         }
-        let change =
-            apart(&self.block.metric, Metric::dual_norm, [&frame.operator, operator], &mut frame.scratch);
+        let change = apart(&frame.metric, Metric::dual_norm, [&frame.operator, operator], &mut frame.scratch);
         let bend = dot_of_differences([&frame.point, point], [&frame.operator, operator]);
         Secant { length, slope: change / length, bend: bend / length / length }
     }
 
     /// A step shorter than this is lost in the rounding of the point.
     pub fn resolution(&self) -> f64 {
-        2.0 * f64::EPSILON * self.block.metric.norm(&self.frame.point)
+        2.0 * f64::EPSILON * self.frame.metric.norm(&self.frame.point)
     }
 
     /// The residual that the test allows at the point. Its relative part vanishes at a solution, so it has
     /// a floor for rounding.
     pub fn allowance(&mut self) -> f64 {
         let frame = &mut *self.frame;
-        let moved = apart(&self.block.metric, Metric::norm, [&frame.point, &frame.start], &mut frame.scratch);
+        let moved = apart(&frame.metric, Metric::norm, [&frame.point, &frame.start], &mut frame.scratch);
         let Step { weight, accuracy, floor, .. } = frame.step;
         let relative = accuracy * weight * moved;
         let stiffness = frame.curvature + weight;
-        let rounding = 2.0 * f64::EPSILON * self.block.metric.dual_norm(&frame.subgradient);
+        let rounding = 2.0 * f64::EPSILON * frame.metric.dual_norm(&frame.subgradient);
         relative + floor + rounding + stiffness * self.resolution()
     }
 
@@ -184,9 +203,10 @@ impl Local<'_, '_> {
         let frame = &mut *self.frame;
         subtract_into(&mut frame.scratch, &frame.point, &frame.centre);
         scale(&mut frame.scratch, frame.step.weight);
-        self.block.metric.apply(1.0, &mut frame.scratch);
+        frame.metric.apply(1.0, &mut frame.scratch);
         add_scaled(&mut frame.scratch, 1.0, &frame.operator);
         add_scaled(&mut frame.scratch, 1.0, &frame.subgradient);
-        self.block.metric.dual_norm(&frame.scratch) <= self.allowance()
+        let residual = frame.metric.dual_norm(&frame.scratch);
+        residual <= self.allowance()
     }
 }

@@ -7,16 +7,21 @@ mod arm;
 mod extragradient;
 mod fegm;
 mod frame;
+mod prox;
 #[cfg(test)]
 mod tests;
 
 use frame::{Frame, Local};
+pub use prox::Prox;
 
-use crate::error::{Error, Fault, check_vector};
-use crate::{Algorithm, Block, Proposal, Prox, Subproblem};
+use crate::error::{Error, Fault, check_in_range, check_length};
+use crate::problem::Block;
+use crate::task::{Algorithm, Proposal, Subproblem};
 
 /// The most gradients that an adaptive solve asks for. A solve cut short costs rounds, nothing else.
 const MOST_CALLS: u64 = 20_000;
+/// The most gradients in a row that are not finite, before the method is told.
+const MOST_RETREATS: i32 = 20;
 
 /// Whether a solver wants the gradient at the frame's new point, or returns the point that it has.
 enum Flow {
@@ -27,6 +32,11 @@ enum Flow {
 trait Solver: Send {
     /// Given the operator at the frame's point, which does not pass the test, moves the point.
     fn advance(&mut self, local: &mut Local<'_, '_>) -> Result<Flow, Fault>;
+
+    /// The last point whose gradient was accepted and the operator there, for a solver that can back off to it.
+    fn fall_back(&mut self) -> Option<(&[f64], &[f64])> {
+        None
+    }
 }
 
 /// Proximal gradient steps of one length.
@@ -69,6 +79,7 @@ impl LocalSolve {
     }
 
     /// Takes the gradient of the agent's own objective at the query, and returns the proposal once done.
+    /// After one that is not finite, the next query is nearer to the last.
     pub fn tell(&mut self, block: &Block, gradient: &[f64]) -> Result<Option<Proposal>, Fault> {
         self.tell_with(block, gradient, &mut None)
     }
@@ -79,9 +90,19 @@ impl LocalSolve {
         gradient: &[f64],
         prox: &mut Option<&mut dyn Prox>,
     ) -> Result<Option<Proposal>, Fault> {
-        check_vector("gradient", gradient, block.size)?;
+        check_length("gradient", gradient, block.size)?;
         let mut local = Local { frame: &mut self.frame, block, prox };
         local.record(gradient);
+        if check_in_range(gradient).is_err() {
+            let may_retreat = local.frame.calls > 1 && local.frame.retreats < MOST_RETREATS;
+            let Some((point, operator)) = self.solver.fall_back().filter(|_| may_retreat) else {
+                return Ok(Some(self.frame.proposal(gradient)));
+            };
+            local.retreat(point, operator)?;
+            local.frame.retreats += 1;
+            return Ok(None);
+        }
+        local.frame.retreats = 0;
         let done = local.frame.last_call || local.passes() || {
             match self.solver.advance(&mut local)? {
                 Flow::Ask => false,

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::catalyst::{Loop, Saddle};
 use super::constants::fill_zeros;
-use super::norm::Joint;
-use super::{Context, Ending};
+use super::context::Context;
+use crate::ending::Ending;
+use crate::norm::Joint;
 use crate::round::{Proposals, Subproblems};
 use crate::shared::Shared;
 use crate::{Error, Round, Step};
@@ -37,12 +38,12 @@ impl CatCatDagda {
             return Ok(Round { evaluate: None, propose: Some(first) });
         };
         let point = &proposals.point;
-        let joint = Joint { problem: context.problem, weights: &proposals.witness.weights };
+        let joint = Joint::new(context.problem, &proposals.witness.weights);
         let (error, size) =
             (joint.distance(point, &proposals.asked.frozen), joint.distance(point, &context.ledger.start));
         if error > 1e6 * joint.length(&self.saddle.radii) {
             return Err(
-                context.diverged("The best responses do not contract, so a Lipschitz constant is too small")
+                context.unstable("The best responses do not contract, so a Lipschitz constant is too small")
             );
         }
         if let [outer, middle] = &mut self.loops[..] {
@@ -63,6 +64,7 @@ impl CatCatDagda {
     fn subproblems(&self, context: &Context<'_>, frozen: &Shared, curvatures: &[f64]) -> Subproblems {
         let step = |(each, &curvature): (&Loop, &f64)| Step { curvature, ..Step::new(each.weight, 0.1) };
         Subproblems {
+            learnt: Default::default(),
             frozen: frozen.clone(),
             centre: Shared::from(self.loops.iter().flat_map(|each| each.centre(context)).collect::<Vec<_>>()),
             steps: self.loops.iter().zip(curvatures).map(step).collect(),

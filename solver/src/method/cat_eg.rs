@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::catalyst::{Loop, Saddle};
 use super::constants::fill_zeros;
+use super::context::Context;
 use super::eg::check_step;
-use super::norm::Joint;
-use super::{Context, Ending};
-use crate::certificate::Evaluation;
+use crate::ending::Ending;
+use crate::norm::Joint;
+use crate::residual::Evaluation;
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::vector::{along, difference};
@@ -57,7 +58,7 @@ impl CatEg {
             )
         };
         let from: Vec<f64> = self.loops.iter().flat_map(pulled).collect();
-        Joint { problem: context.problem, weights: &weights }.prox_step(&from, operator)
+        Joint::new(context.problem, &weights).prox_step(&from, operator)
     }
 
     pub fn step(&mut self, context: &Context<'_>, at: &Evaluation) -> Result<Round, Ending> {
@@ -69,14 +70,14 @@ impl CatEg {
             self.base = Some((at.point().clone(), at.operator.clone()));
             return Ok(Round::evaluate(Candidate::at(self.prox_step(context, at.point(), &at.operator))));
         };
-        let joint = Joint { problem, weights: &self.alphas };
+        let joint = Joint::new(problem, &self.alphas);
         check_step(context, &self.saddle.constants, joint, &base, at)?;
 
         // The subproblem's residual at z is V(z) - V(v) - alpha P (z - v); here it is as a step.
         let unexplained = joint.descend(&base.0, -1.0, &difference(&at.operator, &base.1));
         let weights: Vec<f64> =
             self.loops.iter().zip(&self.alphas).map(|(each, alpha)| alpha * alpha / each.weight).collect();
-        let error = Joint { problem, weights: &weights }.distance(&unexplained, at.point());
+        let error = Joint::new(problem, &weights).distance(&unexplained, at.point());
         let next = self.prox_step(context, &base.0, &at.operator);
         let outer = &mut self.loops[self.outer];
         if error <= outer.allowance(context, at.point()) {

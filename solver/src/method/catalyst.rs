@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Context;
 use super::constants::{Constants, radii};
+use super::context::Context;
 use crate::vector::{along, difference, dot};
 use crate::{Error, Method, Problem};
 

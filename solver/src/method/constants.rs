@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Context, Ending};
+use super::context::Context;
+use crate::ending::Ending;
 use crate::vector::largest;
 use crate::{Error, Method, Problem, Status};
 

@@ -6,7 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::constants::{Constants, fill_zeros, radii_or_equal};
-use super::{Answers, Context, Ending, asked};
+use super::context::{Answers, Context, asked};
+use crate::ending::Ending;
 use crate::round::Subproblems;
 use crate::shared::Shared;
 use crate::{Algorithm, Error, Round, Status, Step};
@@ -40,13 +41,13 @@ impl Dgda {
     }
 
     fn subproblems(&self, point: &Shared) -> Subproblems {
-        Subproblems { frozen: point.clone(), centre: point.clone(), steps: self.steps.clone() }
+        Subproblems::new(point.clone(), point.clone(), self.steps.clone())
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
         let (residual, proposals) = (asked(answers.evaluation)?.residual, asked(answers.proposals)?);
         if residual > 1e8 * context.ledger.scale {
-            return Err(context.diverged("The coupling is too strong for dgda: the residual grows"));
+            return Err(context.unstable("The coupling is too strong for dgda: the residual grows"));
         }
         if residual < 0.99 * self.mark {
             (self.mark, self.marked_at) = (residual, context.rounds);

@@ -4,11 +4,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::context::{Answers, Context, asked};
 use super::fds::Parameters;
-use super::norm::{Joint, block_distances};
 use super::rom::{Cut, next_anchor};
-use super::{Answers, Context, Ending, asked};
-use crate::certificate::{Cuts, Evaluation};
+use crate::certificate::Cuts;
+use crate::ending::Ending;
+use crate::norm::Joint;
+use crate::residual::Evaluation;
 use crate::round::{Proposals, Subproblems};
 use crate::vector::{add_scaled, difference, norm};
 use crate::{Error, Round, Status};
@@ -34,7 +36,7 @@ impl Dm {
         }
         let Context { problem, ledger, .. } = *context;
         let (at, proposed) = (asked(answers.evaluation)?, asked(self.proposed.take())?);
-        let joint = Joint { problem, weights: &self.parameters.alphas };
+        let joint = Joint::new(problem, &self.parameters.alphas);
         let (anchor, residual) = (&proposed.asked.centre, at.with_witness(problem));
         let cut = Cut::new(joint, anchor, at.point(), &residual);
         if !cut.passes(self.parameters.lambda) {
@@ -63,8 +65,9 @@ impl Dm {
     /// Finds which premise of FDS failed.
     fn explain_failure(&self, context: &Context<'_>, proposed: &Proposals, at: &Evaluation) -> Ending {
         let (problem, constants) = (context.problem, &self.parameters.constants);
-        let moved = block_distances(problem, at.point(), &proposed.asked.centre, false);
-        let changed = block_distances(problem, &at.operator, &proposed.operator, true);
+        let joint = Joint::new(problem, &self.parameters.alphas);
+        let moved = joint.block_distances(at.point(), &proposed.asked.centre, false);
+        let changed = joint.block_distances(&at.operator, &proposed.operator, true);
         let allowed = constants.pull(&moved);
         let mut at_fault = None;
         let mut is_rounding = true;

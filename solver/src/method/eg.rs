@@ -5,9 +5,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::constants::{Constants, fill_zeros, radii_or_equal};
-use super::norm::{Joint, block_distances};
-use super::{Context, Ending};
-use crate::certificate::{Cuts, Evaluation};
+use super::context::Context;
+use crate::certificate::Cuts;
+use crate::ending::Ending;
+use crate::norm::Joint;
+use crate::residual::Evaluation;
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::{Error, Round};
@@ -34,11 +36,11 @@ pub(super) fn check_step(
     let [moved, changed] =
         ledger.evidence.lengths_since(base).filter(|_| is_euclidean).unwrap_or_else(|| {
             [
-                block_distances(problem, at.point(), base, false),
-                block_distances(problem, &at.operator, at_base, true),
+                joint.block_distances(at.point(), base, false),
+                joint.block_distances(&at.operator, at_base, true),
             ]
         });
-    let excess = joint.force(&changed) - joint.length(&moved);
+    let excess = joint.dual_length(&changed) - joint.length(&moved);
     // The margin leaves a noisy oracle to the watchdog, which can tell noise from a wrong constant.
     let margin = || 1e-6 * (joint.dual_norm(at_base) + joint.norm(base));
     if excess > 0.0 && excess > margin() {
@@ -64,7 +66,7 @@ impl Eg {
 
     pub fn step(&mut self, context: &Context<'_>, at: &Evaluation) -> Result<Round, Ending> {
         let Context { problem, ledger, .. } = *context;
-        let joint = Joint { problem, weights: &self.alphas };
+        let joint = Joint::new(problem, &self.alphas);
         let Some(base) = self.base.take() else {
             self.base = Some((at.point().clone(), at.operator.clone()));
             return Ok(Round::evaluate(Candidate::at(joint.prox_step(at.point(), &at.operator))));

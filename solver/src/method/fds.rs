@@ -63,6 +63,6 @@ impl Parameters {
             ..Step::new(alpha * self.lambda, 0.5)
         };
         let steps = self.alphas.iter().zip(&self.constants.own).map(step).collect();
-        Subproblems { frozen: anchor.clone(), centre: anchor.clone(), steps }
+        Subproblems::new(anchor.clone(), anchor.clone(), steps)
     }
 }

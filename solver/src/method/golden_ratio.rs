@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Context;
-use super::norm::Joint;
+use super::context::Context;
 use crate::Round;
-use crate::certificate::Evaluation;
+use crate::norm::Joint;
+use crate::residual::Evaluation;
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::vector::{along, norm};
@@ -23,10 +23,18 @@ pub(crate) struct GoldenRatio {
 }
 
 impl GoldenRatio {
+    /// A shorter step from the last point with finite gradients.
+    pub fn retreat(&mut self, context: &Context<'_>, times: u32) -> Option<Round> {
+        let (point, operator) = self.previous.as_ref().filter(|_| self.length > 0.0)?;
+        (self.length, self.mean) = (self.length / 2f64.powi(times as i32), point.to_vec());
+        let weights = vec![1.0 / self.length; context.problem.blocks().len()];
+        Some(Round::evaluate(Candidate::at(Joint::new(context.problem, &weights).prox_step(point, operator))))
+    }
+
     pub fn step(&mut self, context: &Context<'_>, at: &Evaluation) -> Round {
         let problem = context.problem;
         let ones = vec![1.0; problem.blocks().len()];
-        let plain = Joint { problem, weights: &ones };
+        let plain = Joint::new(problem, &ones);
         let length = match self.previous.replace((at.point().clone(), at.operator.clone())) {
             // The first step only has to be short: it measures the curvature.
             None => {
@@ -47,7 +55,8 @@ impl GoldenRatio {
                 length
             }
         };
-        let joint = Joint { problem, weights: &vec![1.0 / length; ones.len()] };
+        let weights = vec![1.0 / length; ones.len()];
+        let joint = Joint::new(problem, &weights);
         Round::evaluate(Candidate::at(joint.prox_step(&self.mean, &at.operator)))
     }
 }

@@ -5,102 +5,63 @@ mod cat_cat_dagda;
 mod cat_eg;
 mod catalyst;
 mod constants;
+mod context;
 mod dgda;
 mod dm;
 mod eg;
 mod fds;
 mod golden_ratio;
-mod norm;
 mod rom;
 
+use std::sync::Arc;
+
+use auto::Auto;
 pub(crate) use constants::radii;
+use context::asked;
+pub(crate) use context::{Answers, Context};
 use serde::{Deserialize, Serialize};
 
-use crate::certificate::{Evaluation, Ledger};
-use crate::round::{Proposals, Subproblems};
-use crate::vector::largest;
-use crate::{Error, Method, Options, Problem, Round, Status};
+use crate::ending::Ending;
+use crate::error::Error;
+use crate::options::{Method, Options};
+use crate::problem::Problem;
+use crate::round::{Round, Subproblems};
+use crate::weights::Weights;
 
-/// What a method can read.
-#[derive(Clone, Copy)]
-pub(crate) struct Context<'a> {
-    pub problem: &'a Problem,
-    pub options: &'a Options,
-    pub ledger: &'a Ledger,
-    pub rounds: u64,
-}
-
-/// The answers to a round, with a part for each part of it. The first round always evaluates the start.
-pub(crate) struct Answers {
-    pub evaluation: Option<Evaluation>,
-    pub proposals: Option<Proposals>,
-}
-
+/// The state of whichever method runs, with that of `auto` as `A`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Ending {
-    pub status: Status,
-    pub message: String,
-}
-
-impl Ending {
-    pub fn new(status: Status, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
-    }
-}
-
-/// The part of the answers that the method asked for. Only a damaged checkpoint can lack it.
-fn asked<T>(part: Option<T>) -> Result<T, Ending> {
-    part.ok_or_else(|| {
-        Ending::new(Status::Failed, "The saved state does not fit its round. Create the session again.")
-    })
-}
-
-impl Context<'_> {
-    pub fn name(&self, agent: usize) -> &str {
-        &self.problem.blocks()[agent].name
-    }
-
-    pub fn not_monotone(&self) -> Ending {
-        let message = format!(
-            "The gradients show that the game is not monotone, most of all in the block of agent {:?}, and no \
-             certificate was reached. Check that agent's sense and the sign of its gradient, add an l2 \
-             penalty, or try another start.",
-            self.name(self.ledger.evidence.suspect)
-        );
-        Ending::new(Status::NotMonotone, message)
-    }
-
-    /// The ending for points that run away, which a game that is not monotone explains first.
-    pub fn diverged(&self, cause: &str) -> Ending {
-        if self.ledger.contradicts_monotone() {
-            return self.not_monotone();
-        }
-        let latest = self.ledger.latest.iter().flat_map(|latest| latest.blocks.iter().copied());
-        let advice = match self.options.method {
-            Method::Auto => {
-                "The game seems to have no solution: bound that agent's domain, or add an l2 penalty. \
-                 If its gradient is not that of one objective, declare it a team"
-            }
-            _ => "Use the method auto",
-        };
-        let name = self.name(largest(latest));
-        Ending::new(
-            Status::Diverged,
-            format!("{cause}, with the largest residual at agent {name:?}. {advice}."),
-        )
-    }
-}
-
-/// The state of whichever method runs.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Stepper {
-    Auto(Box<auto::Auto>),
+pub(crate) enum State<A> {
+    Auto(A),
     Dm(Box<dm::Dm>),
     Eg(Box<eg::Eg>),
     Dgda(Box<dgda::Dgda>),
     CatEg(Box<cat_eg::CatEg>),
     CatCatDagda(Box<cat_cat_dagda::CatCatDagda>),
     GoldenRatio(Box<golden_ratio::GoldenRatio>),
+}
+
+pub(crate) type Stepper = State<Box<Auto>>;
+pub(crate) type SavedMethod = State<auto::Saved>;
+
+impl<A> State<A> {
+    /// A copy, with `auto` turned into another form.
+    fn map<B>(&self, turn: impl FnOnce(&A) -> B) -> State<B> {
+        match self {
+            Self::Auto(method) => State::Auto(turn(method)),
+            Self::Dm(method) => State::Dm(method.clone()),
+            Self::Eg(method) => State::Eg(method.clone()),
+            Self::Dgda(method) => State::Dgda(method.clone()),
+            Self::CatEg(method) => State::CatEg(method.clone()),
+            Self::CatCatDagda(method) => State::CatCatDagda(method.clone()),
+            Self::GoldenRatio(method) => State::GoldenRatio(method.clone()),
+        }
+    }
+}
+
+impl SavedMethod {
+    pub fn fits(&self, problem: &Problem) -> bool {
+        if let Self::Auto(saved) = self { saved.fits(problem) } else { true }
+    }
 }
 
 /// Refuses a problem that the method can't take, or for which it lacks constants.
@@ -119,25 +80,48 @@ pub(crate) fn check_applies(problem: &Problem, options: &Options) -> Result<(), 
 
 impl Stepper {
     /// The method's first state, and what it proposes while the start is evaluated.
-    pub fn begin(context: &Context<'_>) -> Result<(Self, Option<Subproblems>), Error> {
+    pub fn begin(context: &Context<'_>) -> Result<(SavedMethod, Option<Subproblems>), Error> {
         Ok(match context.options.method {
             Method::Auto => {
-                let (state, first) = auto::Auto::begin(context);
-                (Self::Auto(state.into()), first)
+                let (state, first) = auto::Saved::begin(context);
+                (State::Auto(state), first)
             }
             Method::Dm => {
-                dm::Dm::begin(context).map(|(state, first)| (Self::Dm(state.into()), Some(first)))?
+                dm::Dm::begin(context).map(|(state, first)| (State::Dm(state.into()), Some(first)))?
             }
             Method::Dgda => {
-                dgda::Dgda::begin(context).map(|(state, first)| (Self::Dgda(state.into()), Some(first)))?
+                dgda::Dgda::begin(context).map(|(state, first)| (State::Dgda(state.into()), Some(first)))?
             }
-            Method::Eg => (Self::Eg(eg::Eg::begin(context)?.into()), None),
-            Method::CatEg => (Self::CatEg(cat_eg::CatEg::begin(context)?.into()), None),
+            Method::Eg => (State::Eg(eg::Eg::begin(context)?.into()), None),
+            Method::CatEg => (State::CatEg(cat_eg::CatEg::begin(context)?.into()), None),
             Method::CatCatDagda => {
-                (Self::CatCatDagda(cat_cat_dagda::CatCatDagda::begin(context)?.into()), None)
+                (State::CatCatDagda(cat_cat_dagda::CatCatDagda::begin(context)?.into()), None)
             }
-            Method::GoldenRatio => (Self::GoldenRatio(Box::default()), None),
+            Method::GoldenRatio => (State::GoldenRatio(Box::default()), None),
         })
+    }
+
+    pub fn resume(problem: &Problem, options: &Options, saved: SavedMethod) -> Self {
+        saved.map(|saved| Auto::resume(problem, options, saved.clone()).into())
+    }
+
+    pub fn save(&self) -> SavedMethod {
+        self.map(|auto| auto.save())
+    }
+
+    /// The weights that the method has fitted to the game, if it does that.
+    pub fn weights(&self) -> Option<&Arc<Weights>> {
+        if let Self::Auto(method) = self { method.weights() } else { None }
+    }
+
+    /// The round after the last of `times` in a row whose gradients were not finite. A method whose steps
+    /// follow from declared constants has none.
+    pub fn retreat(&mut self, context: &Context<'_>, times: u32) -> Option<Round> {
+        match self {
+            Self::Auto(method) => Some(method.retreat(context, times)),
+            Self::GoldenRatio(method) => method.retreat(context, times),
+            _ => None,
+        }
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {

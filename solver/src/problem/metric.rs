@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, check_positive, check_vector};
+use crate::shared::Shared;
 use crate::vector::{dot, norm};
 
 /// The largest block that can have a dense metric.
@@ -109,6 +111,15 @@ impl Metric {
         }
     }
 
+    /// The diagonal entry `at`.
+    pub(crate) fn entry(&self, at: usize) -> f64 {
+        match &self.0 {
+            Form::Identity => 1.0,
+            Form::Diagonal(entries) => entries[at],
+            Form::Dense(dense) => dense.entries[at * (dense.stretch.len() + 1)],
+        }
+    }
+
     /// The norm of a step.
     pub(crate) fn norm(&self, x: &[f64]) -> f64 {
         self.weighted(x, |p| p)
@@ -139,5 +150,46 @@ impl Metric {
             Form::Diagonal(entries) => entries.iter().copied().fold(0.0, f64::max).sqrt(),
             Form::Dense(dense) => dense.stretch.max().sqrt(),
         }
+    }
+}
+
+/// For each agent, the diagonal metric that stands in for its declared one, if any.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(into = "Vec<Option<Shared>>", try_from = "Vec<Option<Shared>>")]
+pub(crate) struct Learnt(Vec<Option<Metric>>);
+
+impl Learnt {
+    pub const NONE: &Self = &Self(Vec::new());
+
+    pub fn new(metrics: Vec<Option<Metric>>) -> Self {
+        Self(metrics)
+    }
+
+    pub fn get(&self, agent: usize) -> Option<&Metric> {
+        self.0.get(agent)?.as_ref()
+    }
+
+    /// Whether the metrics are for blocks of these sizes.
+    pub fn fits(&self, sizes: impl Iterator<Item = usize>) -> bool {
+        sizes
+            .enumerate()
+            .all(|(agent, size)| self.get(agent).is_none_or(|metric| metric.validate(size).is_ok()))
+    }
+}
+
+impl From<Learnt> for Vec<Option<Shared>> {
+    fn from(learnt: Learnt) -> Self {
+        learnt.0.iter().map(|metric| Some(metric.as_ref()?.as_diagonal()?.to_vec().into())).collect()
+    }
+}
+
+impl TryFrom<Vec<Option<Shared>>> for Learnt {
+    type Error = Error;
+
+    fn try_from(diagonals: Vec<Option<Shared>>) -> Result<Self, Error> {
+        let metric = |diagonal: Option<Shared>| {
+            diagonal.map(|entries| Metric::diagonal(entries.into_vec())).transpose()
+        };
+        diagonals.into_iter().map(metric).collect::<Result<_, _>>().map(Self)
     }
 }

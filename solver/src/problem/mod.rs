@@ -18,6 +18,7 @@ pub use block::{Block, Sees, Sense};
 pub use constraint::{Constraint, Matrix, Relation};
 pub use domain::Domain;
 pub(crate) use domain::entry;
+pub(crate) use metric::Learnt;
 pub use metric::Metric;
 pub use penalty::Penalty;
 pub(crate) use rows::Rows;
@@ -133,6 +134,10 @@ impl Problem {
         Some(sums)
     }
 
+    pub(crate) fn name(&self, agent: usize) -> &str {
+        &self.blocks[agent].name
+    }
+
     pub(crate) fn rows(&self) -> &Rows {
         &self.rows
     }
@@ -146,7 +151,7 @@ impl Problem {
     }
 
     pub(crate) fn project(&self, point: &mut [f64]) {
-        self.parts().for_each(|(block, span)| block.project(&mut point[span]));
+        self.parts().for_each(|(block, span)| block.project(&block.metric, &mut point[span]));
     }
 }
 

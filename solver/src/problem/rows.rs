@@ -73,6 +73,15 @@ impl Rows {
         charges
     }
 
+    /// `|A|' |prices|`: the size of the terms in each variable's charge.
+    pub fn charge_sizes(&self, prices: &[f64]) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.matrix.cols()];
+        for (row, price) in self.matrix.outer_iterator().zip(prices) {
+            row.iter().for_each(|(at, entry)| sizes[at] += (entry * price).abs());
+        }
+        sizes
+    }
+
     /// Makes the prices of inequalities non-negative.
     pub fn project(&self, prices: &mut [f64]) {
         for (price, _) in prices.iter_mut().zip(&self.equality).filter(|(_, equality)| !**equality) {

@@ -1,7 +1,7 @@
 //! A block's public term psi, its domain and penalty together: the prox and the least residual.
 
 use super::domain::{entry, from_centre};
-use super::{Block, Domain, Penalty};
+use super::{Block, Domain, Metric, Penalty};
 use crate::vector::{first_root, norm};
 
 #[inline(always)]
@@ -16,17 +16,17 @@ fn least((low, high): (f64, f64)) -> f64 {
 }
 
 impl Block {
-    /// Moves `x` to the nearest point of the domain, in the block's metric.
-    pub(crate) fn project(&self, x: &mut [f64]) {
-        self.prox_with(Penalty::default(), self.metric.as_diagonal(), x, 1.0);
+    /// Moves `x` to the nearest point of the domain, in `metric`.
+    pub(crate) fn project(&self, metric: &Metric, x: &mut [f64]) {
+        self.prox_with(Penalty::default(), metric.as_diagonal(), x, 1.0);
     }
 
-    /// Moves `x` to the minimiser over p of `psi(p) + weight / 2 * |p - x|^2`, in the block's metric.
-    pub(crate) fn prox(&self, x: &mut [f64], weight: f64) {
-        if self.metric.as_dense().is_none() {
-            self.prox_with(self.penalty, self.metric.as_diagonal(), x, weight);
+    /// Moves `x` to the minimiser over p of `psi(p) + weight / 2 * |p - x|^2`, in `metric`.
+    pub(crate) fn prox(&self, metric: &Metric, x: &mut [f64], weight: f64) {
+        if metric.as_dense().is_none() {
+            self.prox_with(self.penalty, metric.as_diagonal(), x, weight);
         } else if self.penalty.l2 > 0.0 {
-            self.metric.apply_function(x, |p| weight * p / (weight * p + self.penalty.l2));
+            metric.apply_function(x, |p| weight * p / (weight * p + self.penalty.l2));
         }
     }
 

@@ -1,280 +1,322 @@
-//! `auto`: a fast lane of one round a step, and ROM as a safeguard that takes turns with it on a stall.
+//! `auto`: an accelerated step of one round, and ROM as a safeguard that takes turns with it on a stall.
 //!
-//! The safeguard keeps its own anchor from turn to turn until the certificate has halved. So either the
-//! certificate halves again and again, or one run of ROM goes on for ever, and that converges.
+//! The safeguard keeps its own anchor from turn to turn until the residual has halved. So either the residual
+//! halves again and again, or one run of ROM goes on for ever, and that converges.
 
-mod drift;
-mod factor;
-mod fast;
-mod lead;
-mod mixing;
-mod runaway;
+mod accelerated;
+mod anderson;
+mod cholesky;
+mod depth;
+mod equilibration;
+mod extrapolation;
+mod position;
 mod safeguard;
-#[cfg(test)]
-mod tests;
 mod tuner;
-mod weights;
+mod tuning;
 
-use fast::Fast;
-use lead::Lead;
-use runaway::Runaway;
+use std::sync::Arc;
+
+use accelerated::Accelerated;
+use equilibration::Equilibration;
+use position::Position;
 use safeguard::Safeguard;
 use serde::{Deserialize, Serialize};
 use tuner::Tuner;
-use weights::Weights;
+use tuning::*;
 
-use super::{Answers, Context, Ending, asked};
-use crate::certificate::Evaluation;
-use crate::round::{Candidate, Proposals, Subproblems};
-use crate::{Round, Step};
+use super::context::{Answers, Context, asked};
+use crate::ending::Ending;
+use crate::options::{Options, Part};
+use crate::problem::{Learnt, Problem};
+use crate::residual::Evaluation;
+use crate::round::{Candidate, Proposals, Round, Subproblems};
+use crate::shared::Shared;
+use crate::task::Step;
+use crate::vector::along;
+use crate::weights::Weights;
 
-/// The relative accuracy of local solves. A record is exact whatever it is, so it can be loose.
-const ACCURACY: f64 = 0.1;
-/// The least rounds that the fast lane gets for a halving. The safeguard's turn is half as long.
-const PATIENCE: u64 = 400;
-/// A residual this many times the leader's means that the fast lane is unstable.
-const BLOW_UP: f64 = 1e4;
-/// And this many, just after a leap, that it went too far.
-const MISSED: f64 = 30.0;
-
-/// Where the next proposals are made from.
-#[derive(Clone, Debug)]
-struct Position {
-    centre: Vec<f64>,
-    frozen: Vec<f64>,
-    prices: Vec<f64>,
-}
-
-impl Position {
-    fn at(point: &[f64], prices: &[f64]) -> Self {
-        Self { centre: point.to_vec(), frozen: point.to_vec(), prices: prices.to_vec() }
-    }
-}
-
+/// What a checkpoint holds of `auto`. A few rounds build the rest again.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-enum Turn {
-    #[default]
-    Fast,
-    /// Until this round, with the position from which the fast lane can go on if it was getting somewhere.
-    Safeguard(u64, #[serde(skip)] Option<Position>),
-}
-
-/// What is skipped is not saved: it only speeds the method up, and a few rounds build it again.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Auto {
-    weights: Weights,
-    curvatures: Vec<f64>,
+pub(crate) struct Saved {
+    /// None before the start is evaluated.
+    weights: Arc<Weights>,
     /// The prices in the centres that were last sent.
     prices: Vec<f64>,
-    /// The fast lane's proposals whose point is being evaluated.
-    #[serde(skip)]
+}
+
+#[derive(Debug)]
+pub(crate) struct Auto {
+    saved: Saved,
+    curvatures: Vec<f64>,
+    /// The accelerated step's proposals whose point is being evaluated.
     proposed: Option<Proposals>,
-    #[serde(skip)]
-    fast: Fast,
+    accelerated: Accelerated,
     tuner: Tuner,
-    #[serde(skip)]
-    lead: Option<Lead>,
-    #[serde(skip)]
-    runaway: Runaway,
+    equilibration: Equilibration,
     safeguard: Option<Safeguard>,
-    turn: Turn,
-    /// The certificate's merit when it last halved or a turn began, and that round.
-    mark: (f64, u64),
+    /// During the safeguard's turn, its last round and the position from which the accelerated step goes on.
+    turn: Option<(u64, Position)>,
+    /// The round in which the last turn ended.
+    turned_at: u64,
+    /// Whether a gradient has failed to be finite.
+    has_retreated: bool,
+}
+
+impl Saved {
+    /// A cold start only evaluates in its first round, since no step has a size before that.
+    pub fn begin(context: &Context<'_>) -> (Self, Option<Subproblems>) {
+        let mut auto = Auto::resume(context.problem, context.options, Self::default());
+        let warm = context.options.warm_start.as_ref().filter(|warm| !warm.weights.is_empty());
+        let first = warm.map(|warm| auto.set_out(context, warm.weights.clone()));
+        (auto.saved, first)
+    }
+
+    pub fn fits(&self, problem: &Problem) -> bool {
+        self.weights.agents.is_empty()
+            || (self.weights.fit(problem) && self.prices.len() == problem.rows().len())
+    }
 }
 
 impl Auto {
-    /// A cold start only evaluates in its first round, since no step has a size before that.
-    pub fn begin(context: &Context<'_>) -> (Self, Option<Subproblems>) {
-        let weights = context
-            .options
-            .warm_start
-            .as_ref()
-            .map(|warm| &warm.weights)
-            .filter(|weights| !weights.is_empty());
-        let mut auto = Self {
-            curvatures: vec![0.0; context.problem.blocks().len()],
-            tuner: Tuner::new(fast::capacity(context), weights.is_some()),
-            ..Self::default()
-        };
-        let first = weights
-            .map(|weights| auto.set_out(context, Weights::new(context.problem, weights.clone(), false)));
-        (auto, first)
+    pub fn resume(problem: &Problem, options: &Options, saved: Saved) -> Self {
+        let accelerated = Accelerated::new(problem, options);
+        Self {
+            curvatures: vec![0.0; problem.blocks().len()],
+            proposed: None,
+            tuner: Tuner::new(accelerated.capacity(), !saved.weights.agents.is_empty()),
+            accelerated,
+            equilibration: Equilibration::default(),
+            safeguard: None,
+            turn: None,
+            turned_at: 0,
+            has_retreated: false,
+            saved,
+        }
     }
 
-    fn set_out(&mut self, context: &Context<'_>, weights: Weights) -> Subproblems {
-        let warm = context.options.warm_start.as_ref();
+    pub fn save(&self) -> Saved {
+        self.saved.clone()
+    }
+
+    pub fn weights(&self) -> Option<&Arc<Weights>> {
+        Some(&self.saved.weights).filter(|weights| !weights.agents.is_empty())
+    }
+
+    fn set_out(&mut self, context: &Context<'_>, weights: Vec<f64>) -> Subproblems {
+        let (problem, warm) = (context.problem, context.options.warm_start.as_ref());
         let mut point = warm.map_or_else(|| context.ledger.start.to_vec(), |warm| warm.solutions.concat());
-        context.problem.project(&mut point);
+        problem.project(&mut point);
         let mut prices = warm.map_or_else(Vec::new, |warm| warm.prices.concat());
-        prices.resize(weights.prices.len(), 0.0);
-        (self.weights, self.mark) = (weights, (f64::MAX, 0));
-        self.subproblems(context, Position::at(&point, &prices), None)
+        prices.resize(problem.rows().len(), 0.0);
+        self.saved.weights = Weights::new(problem, weights, Learnt::default()).into();
+        self.subproblems(context, Position::at((&point, &prices)))
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
-        let Answers { evaluation, proposals } = answers;
-        if self.weights.agents.is_empty() {
-            let mut start = asked(evaluation)?;
-            let first = self.set_out(context, Weights::guess(context.problem, &start));
-            start.candidate.prices = self.prices.clone();
-            let is_usable = start.residual.is_finite() && context.options.warm_start.is_none();
-            self.lead = is_usable.then(|| Lead::new(&start, context.rounds));
-            return Ok(Round { evaluate: None, propose: Some(first) });
-        }
-        let evaluation = evaluation.filter(|_| context.rounds > 1);
-        if let Some(at) = &evaluation {
-            self.runaway.observe(context, &self.weights, at)?;
-            self.lead.get_or_insert_with(|| Lead::new(at, context.rounds)).observe(
-                context,
-                &self.weights,
-                at,
-            );
+        let Answers { evaluation, proposals, probed } = answers;
+        if self.weights().is_none() {
+            let first = self.set_out(context, tuner::first_guess(context.problem, &asked(evaluation)?));
+            return Ok(Round::propose(first));
         }
         if let Some(proposals) = &proposals {
-            // An estimate that is too low is raised within a few calls; one too high would stay.
-            self.curvatures = proposals.curvature.iter().map(|curvature| 0.8 * curvature).collect();
+            self.curvatures =
+                proposals.curvature.iter().map(|curvature| CURVATURE_KEPT * curvature).collect();
         }
-        match (&self.turn, proposals, &self.safeguard) {
-            (Turn::Fast, proposals, _) => Ok(self.step_fast(context, asked(proposals)?, evaluation)),
-            (_, Some(proposals), Some(safeguard)) => {
+        Ok(match (proposals, self.safeguard.as_ref().filter(|_| self.turn.is_some())) {
+            (Some(proposals), None) => self.accelerate(context, proposals, evaluation, probed),
+            (Some(proposals), Some(safeguard)) => {
                 let prices = safeguard.prices_for(context.problem, &proposals.point);
-                Ok(Round::evaluate(Candidate { prices, ..proposals.candidate() }))
+                Round::evaluate(Candidate { prices, ..proposals.candidate() })
             }
-            _ => self.step_safeguard(context, &asked(evaluation)?),
+            (None, _) => Round::propose(self.step_safeguard(context, &asked(evaluation)?)),
+        })
+    }
+
+    /// Goes back to the last point with finite gradients, with shorter steps if this is not the first time in a row.
+    pub fn retreat(&mut self, context: &Context<'_>, times: u32) -> Round {
+        (self.proposed, self.has_retreated) = (None, true);
+        let safe = context.monitor.safe().map(|mark| &mark.at);
+        let factor = RETREAT.powi(times as i32 - 1);
+        if let Some(safeguard) = self.safeguard.as_mut().filter(|_| self.turn.is_some()) {
+            safeguard.retreat(safe, RETREAT * factor);
+            let position = safeguard.position();
+            return Round::propose(self.subproblems(context, position));
         }
+        let Weights { agents, learnt, .. } = &*self.saved.weights;
+        let heavier = agents.iter().map(|weight| weight * factor).collect();
+        self.saved.weights = Weights::new(context.problem, heavier, learnt.clone()).into();
+        self.accelerated.restart();
+        let unpriced = vec![0.0; self.saved.prices.len()];
+        let place = safe.map_or((&*context.ledger.start, &*unpriced), Evaluation::place);
+        Round::propose(self.subproblems(context, Position::at(place)))
     }
 
     /// V at a proposed point rides with the next round's tasks, so what it shows is used one round late.
-    fn step_fast(&mut self, context: &Context<'_>, new: Proposals, evaluation: Option<Evaluation>) -> Round {
-        let record = fast::record(context.problem, &self.weights, &self.prices, &new);
-        let prices = record[context.problem.size()..][..self.prices.len()].to_vec();
-        let restart = self
-            .proposed
-            .take()
-            .zip(evaluation)
-            .and_then(|(old, at)| self.tune(context, &old, &at, &new, &prices));
-        let evaluate = Some(Candidate { prices, ..new.candidate() });
+    fn accelerate(
+        &mut self,
+        context: &Context<'_>,
+        new: Proposals,
+        evaluation: Option<Evaluation>,
+        probed: Option<Shared>,
+    ) -> Round {
+        let (problem, weights) = (context.problem, self.saved.weights.clone());
+        let record = accelerated::record(problem, &weights, &self.saved.prices, &new);
+        let prices = record[problem.size()..][..self.saved.prices.len()].to_vec();
+        let (leader, latest) = (context.monitor.leader(), context.monitor.latest());
+        let lost = leader
+            .zip(latest)
+            .filter(|_| evaluation.is_some())
+            .map_or(1.0, |(leader, latest)| latest.size / leader.size);
+        // A local solve that went astray leaves a residual along which no step is safe.
+        let left =
+            weights.joint(problem).dual_norm(&record[problem.size() + prices.len()..][..problem.size()]);
+        let step = weights.joint(problem).distance(&new.point, &new.asked.centre);
+        let is_astray = !(0.0..=ASTRAY
+            * latest.map_or(f64::MAX, |_| step.max(leader.map_or(0.0, |leader| leader.size))))
+            .contains(&left);
+        let is_wild = evaluation.as_ref().zip(context.ledger.best.as_ref()).is_some_and(|(at, best)| {
+            at.residual > WILD * best.residual && best.residual > 0.0 && lost > 1.0
+        });
+        let is_astray = is_astray
+            && (evaluation.is_some() || probed.is_some())
+            && left > UNCOUPLED * weights.joint(problem).norm(&new.asked.centre);
+        if is_astray || is_wild {
+            return self.retreat(context, 2);
+        }
+        let was_coupled = self.tuner.is_coupled;
+        let fitted = match (self.proposed.take().zip(evaluation), probed) {
+            (Some((old, at)), _) => {
+                self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
+            }
+            (_, Some(operator)) => self.equilibration.factors(context, &weights, &operator).map(|factors| {
+                self.tuner.begin_anew(!prices.is_empty());
+                tuner::scaled(
+                    context,
+                    &weights,
+                    &mut self.curvatures,
+                    &vec![1.0; weights.agents.len()],
+                    Some(factors),
+                )
+            }),
+            _ => None,
+        };
+        let restart = self.adopt(context, fitted, was_coupled, lost, (&new.point, &prices));
+        let probe = context
+            .options
+            .has(Part::Equilibration)
+            .then(|| self.equilibration.probe(context, &self.saved.weights))
+            .flatten();
         // After a restart the new point belongs to weights that are gone.
-        self.proposed = restart.is_none().then_some(new);
-        let position = restart.unwrap_or_else(|| self.fast.step(context, &self.weights, record));
-        Round { evaluate, propose: Some(self.go_on_or_hand_over(context, position)) }
+        self.proposed = (restart.is_none() && probe.is_none()).then(|| new.clone());
+        let evaluate = Some(match probe {
+            Some(point) => Candidate { is_probe: true, ..Candidate::at(point) },
+            None => Candidate { prices, ..new.candidate() },
+        });
+        let mut position = restart.unwrap_or_else(|| {
+            self.accelerated.step(context, &self.saved.weights, self.tuner.is_coupled, record)
+        });
+        if self.has_retreated {
+            context.problem.project(&mut position.frozen);
+            position.frozen = along(&new.point, &position.frozen, TO_THE_EDGE);
+        }
+        let position = self.go_on_or_hand_over(context, position);
+        Round { evaluate, propose: Some(self.subproblems(context, position)) }
     }
 
-    /// Fits the weights to what `at` shows. Returns a position if the fast lane must start anew from it.
-    fn tune(
+    /// Takes over any new weights. Returns a position if the accelerated step must start anew from it: the
+    /// leader's if the residual has `lost` too much against that, or else the `new` proposals'.
+    fn adopt(
         &mut self,
         context: &Context<'_>,
-        old: &Proposals,
-        at: &Evaluation,
-        new: &Proposals,
-        prices: &[f64],
+        fitted: Option<Weights>,
+        was_coupled: bool,
+        lost: f64,
+        new: (&[f64], &[f64]),
     ) -> Option<Position> {
-        let (problem, lead) = (context.problem, self.lead.as_mut()?);
-        let lost = self.weights.residual(problem, at) / self.weights.residual(problem, &lead.leader);
-        let mut factors = self.tuner.observe(context, &self.weights, old, at);
-        let is_leaps = lost > MISSED && lead.blames_leap(context.rounds);
-        if lost > BLOW_UP && !is_leaps && factors.is_none() {
-            factors = self.tuner.take_care(self.curvatures.len());
-        }
+        let (problem, leader) = (context.problem, context.monitor.safe());
         let (mut least, mut most) = (1.0, 1.0);
-        if factors.is_some() || self.tuner.is_coupled != self.weights.is_coupled {
-            let weights = self.weights.scaled(problem, factors, &self.curvatures, self.tuner.is_coupled);
-            let changes = || weights.agents.iter().zip(&self.weights.agents).map(|(new, old)| new / old);
+        if let Some(weights) = fitted {
+            let [new, old] = [&weights, &self.saved.weights].map(|weights| weights.joint(problem).diagonal());
+            let changes = || new.iter().zip(&old).map(|(new, old)| new / old);
             (least, most) = (changes().fold(f64::MAX, f64::min), changes().fold(0.0, f64::max));
-            self.weights = weights;
-            self.fast.reweigh(problem, &self.weights);
+            self.saved.weights = weights.into();
         }
-        let were_too_light = prices.is_empty() && (most > 30.0 || (least > 2.0 && lost > 2.0));
-        let position = if were_too_light || lost > BLOW_UP {
-            Position::at(lead.leader.point(), &lead.leader.candidate.prices)
-        } else if least < 0.2 {
-            // The step ahead along the old force would be far too long under the new weights.
-            let position = Position::at(&new.point, prices);
-            if least >= 0.05 {
-                return Some(position);
-            }
-            position
-        } else {
-            lead.leap(context, &self.weights, at)?
-        };
-        self.fast.restart();
-        Some(position)
+        if (least, most) != (1.0, 1.0) || was_coupled != self.tuner.is_coupled {
+            self.accelerated.reweigh(problem, &self.saved.weights, self.tuner.is_coupled);
+        }
+        let were_too_light =
+            new.1.is_empty() && (most > TOO_LIGHT || (least > LEAST_CHANGE && lost > LEAST_CHANGE));
+        let back =
+            leader.filter(|_| (lost > BLOW_UP || were_too_light) && context.options.has(Part::Restarts));
+        if back.is_some() || least < TOO_HEAVY.1 {
+            self.accelerated.restart();
+        }
+        back.map(|leader| leader.at.place()).or((least < TOO_HEAVY.0).then_some(new)).map(Position::at)
     }
 
-    /// The fast lane's tasks from `position`, or the safeguard's if its turn has come.
-    fn go_on_or_hand_over(&mut self, context: &Context<'_>, position: Position) -> Subproblems {
-        let Context { problem, options, ledger, rounds } = *context;
-        let merit = ledger.best_merit(problem, options);
-        if merit < 0.5 * self.mark.0 {
-            // Only a fast lane that gains has weights worth taking over.
-            (self.mark, self.safeguard) = ((merit, rounds), None);
-        }
-        // The certificate mixes the agents' units, so progress in the weights' own norm buys some time.
-        let (patience, waited) = (PATIENCE.max(rounds / 5), rounds - self.mark.1);
-        let is_due = |lead: &&Lead| waited >= 4 * patience || waited.min(rounds - lead.halved_at) >= patience;
-        let Some(lead) = self.lead.as_ref().filter(is_due) else {
-            return self.subproblems(context, position, None);
-        };
+    /// `position`, or the safeguard's if its turn has come.
+    fn go_on_or_hand_over(&mut self, context: &Context<'_>, position: Position) -> Position {
+        let Context { monitor, rounds, options, .. } = *context;
+        let patience = PATIENCE.0.max((PATIENCE.1 * rounds as f64) as u64);
+        let waited = |since: u64| rounds.saturating_sub(since.max(self.turned_at));
+        let is_due =
+            waited(monitor.halved_at()) >= patience || waited(monitor.record_halved_at()) >= GRACE * patience;
+        let is_due = (is_due && options.has(Part::Safeguard)) || !options.has(Part::Acceleration);
+        let Some(leader) = monitor.safe().filter(|_| is_due) else { return position };
 
-        let safeguard = match self.safeguard.take() {
-            Some(safeguard) if merit >= 0.5 * safeguard.merit => safeguard,
-            Some(safeguard) => safeguard.renewed(&lead.leader, merit),
-            None => Safeguard::new(&lead.leader, self.weights.clone(), merit),
-        };
-        let is_getting_on = merit < 0.9 * self.mark.0 || lead.leapt_at > self.mark.1.max(lead.halved_at);
-        self.turn = Turn::Safeguard(rounds + patience / 2, is_getting_on.then_some(position));
-        (self.mark, self.proposed) = ((merit, rounds), None);
-        let first = self.subproblems(context, safeguard.position(), Some(&safeguard.weights()));
-        self.safeguard = Some(safeguard);
-        first
+        let safeguard =
+            self.safeguard.take().filter(|safeguard| safeguard.began_at >= monitor.record_halved_at());
+        let safeguard =
+            safeguard.unwrap_or_else(|| Safeguard::new(&leader.at, (*self.saved.weights).clone(), rounds));
+        (self.turn, self.proposed) = (Some((rounds + patience / 2, position)), None);
+        self.safeguard.insert(safeguard).position()
     }
 
-    fn step_safeguard(&mut self, context: &Context<'_>, at: &Evaluation) -> Result<Round, Ending> {
-        let mut safeguard = asked(self.safeguard.take())?;
+    fn step_safeguard(&mut self, context: &Context<'_>, at: &Evaluation) -> Subproblems {
+        // A checkpoint does not hold the safeguard, so its turn ends where it was.
+        let Some(safeguard) = self.safeguard.as_mut().filter(|_| self.turn.is_some()) else {
+            return self.subproblems(context, Position::at(at.place()));
+        };
         safeguard.step(context.problem, at);
-        let next = match &mut self.turn {
-            Turn::Safeguard(until, paused) if context.rounds >= *until => {
-                safeguard.restart(context.problem);
-                let merit = context.ledger.best_merit(context.problem, context.options);
-                let position = paused.take().filter(|_| merit >= 0.5 * self.mark.0).unwrap_or_else(|| {
-                    self.fast.restart();
-                    safeguard.position()
-                });
-                (self.turn, self.mark) = (Turn::Fast, (merit, context.rounds));
-                self.subproblems(context, position, None)
+        let mut position = safeguard.position();
+        if let Some((until, paused)) = self.turn.take_if(|(until, _)| context.rounds >= *until) {
+            safeguard.restart(context.problem);
+            position = safeguard.position();
+            // Whichever of the two has made the last halving has the better place to go on from.
+            if context.monitor.halved_at() + PATIENCE.0 / 2 < until
+                && context.monitor.is_running(context.problem)
+            {
+                position = paused;
+            } else {
+                self.accelerated.restart();
             }
-            _ => self.subproblems(context, safeguard.position(), Some(&safeguard.weights())),
-        };
-        self.safeguard = Some(safeguard);
-        Ok(Round { evaluate: None, propose: Some(next) })
+            self.turned_at = context.rounds;
+        }
+        self.subproblems(context, position)
     }
 
-    /// The tasks from `position`, under the fast lane's weights unless others are given. The prices reach
-    /// the agents as a shift of their centres.
-    fn subproblems(
-        &mut self,
-        context: &Context<'_>,
-        position: Position,
-        weights: Option<&Weights>,
-    ) -> Subproblems {
-        let Context { problem, options, ledger, .. } = *context;
-        let weights = weights.unwrap_or(&self.weights);
+    /// The tasks from `position`. The prices reach the agents as a shift of their centres.
+    fn subproblems(&mut self, context: &Context<'_>, position: Position) -> Subproblems {
+        let Context { problem, options, ledger, monitor, .. } = *context;
+        let of_safeguard = self.safeguard.as_ref().filter(|_| self.turn.is_some()).map(Safeguard::weights);
+        let weights = of_safeguard.as_ref().unwrap_or(&self.saved.weights);
         let Position { mut centre, mut frozen, prices } = position;
         problem.project(&mut frozen);
         if !prices.is_empty() {
             centre = weights.joint(problem).descend(&centre, 1.0, &problem.rows().charges(&prices));
         }
-        // No agent needs to be more exact than a hundredth of its share of the residual that would do.
-        let enough = ledger.best.as_ref().map(|best| best.residual / ledger.best_merit(problem, options));
-        let heaviest = weights.agents.iter().copied().fold(0.0, f64::max) * weights.agents.len() as f64;
-        let floor = 0.01 * enough.filter(|enough| enough.is_finite()).unwrap_or(0.0);
-        let step = |agent: usize| {
-            let (weight, stretch) = (weights.agents[agent], problem.blocks()[agent].metric.stretch());
-            let floor = floor * (weight / heaviest).sqrt() / stretch;
-            Step { floor, curvature: self.curvatures[agent], ..Step::new(weight, ACCURACY) }
+        let enough = monitor.leader().map_or(0.0, |leader| {
+            weights.residual(problem, &leader.at) / ledger.merit(problem, options, &leader.at).max(1.0)
+        });
+        let floor = FLOOR * enough.min(f64::MAX.sqrt()) / (weights.agents.len() as f64).sqrt();
+        let step = |(&weight, &curvature): (&f64, &f64)| Step {
+            floor: floor * weight.sqrt(),
+            curvature,
+            ..Step::new(weight, ACCURACY)
         };
-        let steps = (0..weights.agents.len()).map(step).collect();
-        self.prices = prices;
-        Subproblems { frozen: frozen.into(), centre: centre.into(), steps }
+        let steps = weights.agents.iter().zip(&self.curvatures).map(step).collect();
+        let learnt = weights.learnt.clone();
+        self.saved.prices = prices;
+        Subproblems { frozen: frozen.into(), centre: centre.into(), steps, learnt }
     }
 }

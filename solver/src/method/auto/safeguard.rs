@@ -4,23 +4,15 @@
 //! holds every solution, so the anchor never moves away from any, whether or not the Monteiro-Svaiter test
 //! holds. The test, checked after the fact, only steers lambda.
 
-use serde::{Deserialize, Serialize};
-
-use super::Position;
-use super::weights::Weights;
-use crate::Problem;
-use crate::certificate::Evaluation;
+use super::position::Position;
+use super::tuning::*;
 use crate::method::rom::{Cut, next_anchor};
+use crate::problem::Problem;
+use crate::residual::Evaluation;
 use crate::vector::{along, difference, dot};
+use crate::weights::{RANGE, Weights};
 
-/// The share of ROM's reflecting step that is taken. Below 1, every step gets strictly nearer.
-const RELAXATION: f64 = 0.95;
-/// A step below this share of the anchor is lost in rounding. Its test would fail, though lambda is too large.
-const LOST: f64 = 8.0 * f64::EPSILON;
-/// The turns after which the prices are balanced against the blocks. The proof needs an end to that.
-const REBALANCINGS: u32 = 10;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct Safeguard {
     metric: Weights,
     lambda: f64,
@@ -32,12 +24,12 @@ pub(super) struct Safeguard {
     /// The average of the anchors and prices since the last restart, and their number.
     average: (Vec<f64>, Vec<f64>),
     averaged: f64,
-    /// The merit of the point at which it began.
-    pub merit: f64,
+    /// The round in which it began.
+    pub began_at: u64,
 }
 
 impl Safeguard {
-    pub fn new(from: &Evaluation, metric: Weights, merit: f64) -> Self {
+    pub fn new(from: &Evaluation, metric: Weights, began_at: u64) -> Self {
         let (anchor, prices) = (from.point().to_vec(), from.candidate.prices.clone());
         Self {
             metric,
@@ -48,7 +40,7 @@ impl Safeguard {
             averaged: 0.0,
             anchor,
             prices,
-            merit,
+            began_at,
         }
     }
 
@@ -57,12 +49,12 @@ impl Safeguard {
         Weights {
             agents: self.metric.agents.iter().map(|weight| weight * self.lambda).collect(),
             prices: self.metric.prices.iter().map(|step| step / self.lambda).collect(),
-            ..self.metric
+            learnt: self.metric.learnt.clone(),
         }
     }
 
     pub fn position(&self) -> Position {
-        Position::at(&self.anchor, &self.prices)
+        Position::at((&self.anchor, &self.prices))
     }
 
     /// The prices that go with a point proposed from the anchor.
@@ -75,8 +67,9 @@ impl Safeguard {
         let joint = self.metric.joint(problem);
         let way =
             self.metric.distance(problem, (at.point(), &at.candidate.prices), (&self.anchor, &self.prices));
-        if way <= LOST * joint.norm(&self.anchor) {
-            self.lambda = (0.1 * self.lambda).max(1e-140);
+        // The test would fail on a step that is lost in rounding, though lambda is too large.
+        if way <= RESOLUTION * joint.norm(&self.anchor) {
+            self.lambda = (LAMBDA[0] * self.lambda).max(RANGE.recip());
             return;
         }
         let residual = at.with_witness(problem);
@@ -88,7 +81,7 @@ impl Safeguard {
         let slack: f64 = at.candidate.witness.iter().flat_map(|witness| &witness.slack).sum();
         let cut = Cut {
             depth: of_blocks.depth + dot(&of_prices, &fall) - slack,
-            force: of_blocks.force.hypot(self.metric.price_force(&of_prices)),
+            size: of_blocks.size.hypot(self.metric.row_norm(&of_prices)),
         };
         let length = RELAXATION * cut.length();
         if length > 0.0 {
@@ -102,10 +95,10 @@ impl Safeguard {
             self.average =
                 (along(&self.average.0, &self.anchor, share), along(&self.average.1, &self.prices, share));
             // The length is 2 / lambda where there is no coupling at all.
-            let fall = if cut.length() * self.lambda > 1.95 { 0.5 } else { 0.95 };
-            self.lambda = (fall * self.lambda).max(1e-140);
-        } else if cut.depth + slack < 0.5 * cut.force * cut.force / self.lambda {
-            self.lambda = (2.0 * self.lambda).min(1e140);
+            let fall = LAMBDA[usize::from(cut.length() * self.lambda <= 1.0 + RELAXATION)];
+            self.lambda = (fall * self.lambda).max(RANGE.recip());
+        } else if cut.depth + slack < 0.5 * cut.size * cut.size / self.lambda {
+            self.lambda = (LAMBDA[2] * self.lambda).min(RANGE);
         }
     }
 
@@ -120,15 +113,16 @@ impl Safeguard {
             / self.metric.joint(problem).distance(&self.anchor, &anchor);
         if ratio.is_normal() && self.rebalanced < REBALANCINGS {
             // Prices that move farther than the blocks need longer steps, which heavier weights allow.
-            let factor = ratio.sqrt().clamp(0.1, 10.0);
+            let factor = ratio.sqrt().clamp(MOST_BALANCING.0.recip(), MOST_BALANCING.0);
             let agents = self.metric.agents.iter().map(|weight| weight * factor).collect();
-            self.metric = Weights::new(problem, agents, self.metric.is_coupled);
+            self.metric = Weights::new(problem, agents, self.metric.learnt.clone());
             self.rebalanced += 1;
         }
     }
 
-    /// A new safeguard at a better point, with the metric that has served this one.
-    pub fn renewed(self, from: &Evaluation, merit: f64) -> Self {
-        Self { lambda: self.lambda, ..Self::new(from, self.metric, merit) }
+    /// Shortens the steps after a gradient that was not finite, and goes back to a point where it was.
+    pub fn retreat(&mut self, to: Option<&Evaluation>, factor: f64) {
+        self.lambda = (factor * self.lambda).min(RANGE);
+        to.inspect(|at| self.anchor = along(at.point(), &self.anchor, factor.recip()));
     }
 }

@@ -11,7 +11,8 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
-use super::factor::Factor;
+use super::cholesky::Factor;
+use super::tuning::{RIDGE, SUMMED};
 use crate::shared::Shared;
 use crate::threads::threaded;
 use crate::vector::{add_all, add_scaled, append_scaled, dot, dots, update};
@@ -21,19 +22,15 @@ const PIECE: usize = 1 << 13;
 /// The numbers in the history from which threads pay.
 const THREADED: usize = 1 << 22;
 
-/// What is added to the diagonal of the Gram matrix of unit columns.
-const RIDGE: f64 = 1e-6;
-
-/// The least capacity at which long columns are worth their room.
-const LONG_FROM: usize = 12;
-
 /// Turns an error e into `M e`, where `<e, M e>` is its squared size.
 pub(super) trait Measure: Fn(&[f64]) -> Vec<f64> {}
 impl<F: Fn(&[f64]) -> Vec<f64>> Measure for F {}
 
 #[derive(Debug, Default)]
 pub(super) struct Mixer {
-    capacity: usize,
+    pub capacity: usize,
+    /// Whether a full history sums its old columns.
+    sums: bool,
     error_from: usize,
     head: usize,
     last: Shared,
@@ -52,20 +49,9 @@ pub(super) struct Mixer {
     factor: Factor,
 }
 
-/// The history is too large to copy for each checkpoint, and is only a shortcut.
-impl Clone for Mixer {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
 impl Mixer {
-    pub fn new(capacity: usize, error_from: usize, head: usize) -> Self {
-        Self { capacity, error_from, head, ..Self::default() }
-    }
-
-    pub fn is_set_up(&self) -> bool {
-        self.head > 0
+    pub fn new(capacity: usize, sums: bool, error_from: usize, head: usize) -> Self {
+        Self { capacity, sums, error_from, head, ..Self::default() }
     }
 
     pub fn depth(&self) -> usize {
@@ -78,7 +64,7 @@ impl Mixer {
     }
 
     pub fn forget(&mut self) {
-        *self = Self::new(self.capacity, self.error_from, self.head);
+        *self = Self::new(self.capacity, self.sums, self.error_from, self.head);
     }
 
     /// Adds a record whose error has this size.
@@ -109,14 +95,14 @@ impl Mixer {
             let drops_long = self.is_long.iter().filter(|&&is_long| is_long).count() > self.capacity / 2;
             let column =
                 self.remove(self.is_long.iter().position(|&is_long| is_long == drops_long).unwrap_or(0));
-            if drops_long || self.capacity < LONG_FROM {
+            if drops_long || self.capacity < SUMMED.0 || !self.sums {
                 continue;
             }
             match self.gathered.take() {
                 None => self.gathered = Some((column, 1)),
                 Some((mut sum, count)) => {
                     add_scaled(&mut sum, 1.0, &column);
-                    if count + 1 < (self.capacity / 25).clamp(3, 8) {
+                    if count + 1 < (self.capacity / SUMMED.1).clamp(SUMMED.2, SUMMED.3) {
                         self.gathered = Some((sum, count + 1));
                     } else {
                         self.append(sum, true, measure);

@@ -4,16 +4,19 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use crate::problem::{Block, Domain, Penalty, Problem};
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::vector::{add_scaled, distance, norm};
-use crate::{Domain, Penalty, Problem};
 
 /// A candidate with V there, and its residual.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Evaluation {
     pub candidate: Candidate,
     pub operator: Shared,
+    /// The element of `V + A' prices + dpsi` whose norm is the blocks' residual, without slack.
+    #[serde(skip)]
+    pub slope: Shared,
     /// Over all blocks and constraints; infinite without a witness for a private term.
     pub residual: f64,
     /// Each block's part, with its slack.
@@ -35,41 +38,45 @@ impl Evaluation {
         problem: &Problem,
         private: &[bool],
         start: &[f64],
-        candidate: Candidate,
+        mut candidate: Candidate,
         operator: Shared,
     ) -> Self {
+        candidate.prices.resize(problem.rows().len(), 0.0);
         let (point, constraints) = (&candidate.point, problem.rows());
-        let charged = charged(problem, &candidate, &operator);
+        let mut slope = charged(problem, &candidate, &operator);
+        let charges = if constraints.is_empty() { 0.0 } else { distance(&slope, &operator) };
+        let is_bare = |block: &Block| block.domain == Domain::Free && block.penalty == Penalty::default();
         let (mut blocks, mut slack_charges) = (Vec::new(), vec![0.0; private.len()]);
         for (agent, (block, span)) in problem.parts().enumerate() {
-            let (x, slope) = (&point[span.clone()], &charged[span.clone()]);
-            blocks.push(match (private[agent], &candidate.witness) {
-                (false, _) if block.domain == Domain::Free && block.penalty == Penalty::default() => {
-                    norm(slope)
-                }
-                (false, _) => {
-                    let mut slope = slope.to_vec();
-                    block.least_residual(block.penalty, x, &mut slope);
-                    norm(&slope)
-                }
+            let x = &point[span.clone()];
+            match (private[agent], &candidate.witness) {
+                (false, _) if is_bare(block) => {}
+                (false, _) => block.least_residual(block.penalty, x, &mut slope.to_mut()[span.clone()]),
                 (true, Some(witness)) => {
-                    let mut slope = slope.to_vec();
-                    add_scaled(&mut slope, 1.0, &witness.subgradient[span.clone()]);
-                    block.least_residual(Penalty::default(), x, &mut slope);
+                    let slope = &mut slope.to_mut()[span.clone()];
+                    add_scaled(slope, 1.0, &witness.subgradient[span.clone()]);
+                    block.least_residual(Penalty::default(), x, slope);
                     slack_charges[agent] = charge(
                         witness.slack[agent],
                         witness.weights[agent] * block.metric.stretch().powi(2),
-                        distance(x, &start[span]),
+                        distance(x, &start[span.clone()]),
                     );
-                    norm(&slope) + slack_charges[agent]
                 }
-                (true, None) => f64::INFINITY,
-            });
+                (true, None) => {
+                    blocks.push(f64::INFINITY);
+                    continue;
+                }
+            }
+            blocks.push(norm(&slope[span]) + slack_charges[agent]);
         }
+        let slope = match slope {
+            Cow::Borrowed(_) => operator.clone(),
+            Cow::Owned(slope) => slope.into(),
+        };
         let (mut rows, mut broken) = (constraints.excess(point), Vec::new());
         for (at, excess) in rows.iter_mut().enumerate() {
             broken.push(if constraints.equality[at] { *excess } else { excess.max(0.0) });
-            if candidate.prices.get(at).is_none_or(|&price| price == 0.0) {
+            if candidate.prices[at] == 0.0 {
                 *excess = broken[at];
             }
         }
@@ -81,7 +88,8 @@ impl Evaluation {
             sides: spans()
                 .map(|span| norm(&left[span.clone()]).max(norm(&constraints.bound[span])))
                 .collect(),
-            charges: if candidate.prices.is_empty() { 0.0 } else { distance(&charged, &operator) },
+            charges,
+            slope,
             candidate,
             operator,
             blocks,
@@ -92,6 +100,25 @@ impl Evaluation {
 
     pub fn point(&self) -> &Shared {
         &self.candidate.point
+    }
+
+    /// The point and the prices.
+    pub fn place(&self) -> (&[f64], &[f64]) {
+        (&self.candidate.point, &self.candidate.prices)
+    }
+
+    /// Whether a bound or a penalty takes up all of a variable's gradient.
+    pub fn is_held(&self, at: usize) -> bool {
+        self.slope[at] == 0.0 && self.operator[at] != 0.0
+    }
+
+    /// Works out again what a checkpoint leaves out. Returns whether the rest fits `problem`.
+    pub fn restore(&mut self, problem: &Problem, private: &[bool], start: &[f64]) -> bool {
+        let fits = self.operator.len() == problem.size() && self.candidate.fits(problem);
+        if fits {
+            *self = Self::new(problem, private, start, self.candidate.clone(), self.operator.clone());
+        }
+        fits
     }
 
     /// `V + A' prices` plus the witness's subgradient: the paper's `V_psi`.
@@ -105,7 +132,7 @@ impl Evaluation {
 }
 
 /// `V + A' prices`.
-pub(super) fn charged<'a>(problem: &Problem, candidate: &Candidate, operator: &'a [f64]) -> Cow<'a, [f64]> {
+pub(crate) fn charged<'a>(problem: &Problem, candidate: &Candidate, operator: &'a [f64]) -> Cow<'a, [f64]> {
     let mut charged = Cow::Borrowed(operator);
     if !candidate.prices.is_empty() {
         problem.rows().add_charges(charged.to_mut(), &candidate.prices);
