@@ -2,6 +2,7 @@
 
 mod auto;
 mod baselines;
+mod checkpoints;
 mod constraints;
 mod endings;
 mod magnitudes;
