@@ -1,20 +1,15 @@
 """A private term that is written as a CVXPY problem."""
 
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import _clarabel
 from ._values import Vector
 
 if TYPE_CHECKING:
     import cvxpy
-
-# A prox's error is a floor under the residual, so Clarabel's own 1e-8 is too loose. A solve that falls
-# short is used if it is nearly feasible, as its gap counts as slack.
-_SETTINGS = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "reduced_tol_feas": 1e-7}
-_TRUSTING = {"tol_infeas_rel": 0.0, "reduced_tol_infeas_rel": 0.0}
 
 
 def cvxpy_prox(
@@ -26,8 +21,9 @@ def cvxpy_prox(
     is a variable or an affine expression, flattened row by row; the other variables stay private. An agent
     without a `gradient` takes one solve a round.
 
-    The problem is compiled once a session and solved by Clarabel with these `settings`. Its duality gap is
-    reported as slack. Afterwards the variables hold the last solve, which need not be the result.
+    The problem is compiled once a session and solved by Clarabel with these `settings`. A solve that falls
+    short is tried again in other scalings. The best feasible point is used, and its duality gap and residuals
+    are reported as slack. Afterwards the variables hold the last solve, which need not be the result.
 
     It needs the extra `equipoise[cvxpy]`.
     """
@@ -48,7 +44,7 @@ class CvxpyProx:
             )
         if not (isinstance(block, cp.Expression) and block.is_affine() and block.variables()):
             raise TypeError("block: expected a CVXPY variable, or an affine expression of variables")
-        self.problem, self.block, self.settings = problem, block, _SETTINGS | settings
+        self.problem, self.block, self.settings = problem, block, settings
         self.plain: Callable[[Vector, float], tuple[Vector, float]] | None = None
 
     def __call__(self, point: Vector, weight: float) -> tuple[Vector, float]:
@@ -82,22 +78,7 @@ class CvxpyProx:
 
         def prox(point: Vector, weight: float) -> tuple[Vector, float]:
             centre.value, half_weight.value = point, weight / 2
-            data, chain, inverse = whole.get_problem_data(cp.CLARABEL, solver_opts=self.settings)
-            statuses = []
-            # Under a huge pull Clarabel can take a feasible problem for infeasible. It then gets another
-            # try, scaled down and with that test off.
-            for unit, more in [(1.0, {}), (max(weight, 1.0), _TRUSTING)]:
-                scaled = data | {part: data[part] / unit for part in ("P", "c") if part in data}
-                solution = chain.solve_via_data(whole, scaled, solver_opts=self.settings | more)
-                statuses.append(str(solution.status))
-                if statuses[-1] in ("Solved", "AlmostSolved"):
-                    break
-            else:
-                fix = "check that it is feasible, bounded below and well scaled"
-                raise ValueError(f"{owner}: Clarabel ended the private problem as {statuses[0]}; {fix}")
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                whole.unpack_results(solution, chain, inverse)
-            return np.array(block.value, dtype=np.float64), unit * abs(float(np.dot(solution.s, solution.z)))
+            slack = _clarabel.solve(owner, whole, self.settings)
+            return np.array(block.value, dtype=np.float64), slack
 
         return prox

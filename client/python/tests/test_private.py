@@ -72,3 +72,58 @@ def test_a_cvxpy_problem_that_can_not_be_used_says_why():
         eq.solve([eq.Agent("a", 3, prox=empty)])
     with pytest.raises(ValueError, match="PrimalInfeasible"):
         eq.solve([eq.Agent("a", 2, prox=empty)])
+
+
+def test_an_unbounded_cvxpy_problem_says_so():
+    x, spare = cp.Variable(2), cp.Variable()
+    endless = eq.cvxpy_prox(cp.Problem(cp.Minimize(spare), [spare <= x[0], cp.abs(x) <= 1]), x)
+    with pytest.raises(ValueError, match="falls without end"):
+        eq.solve([eq.Agent("a", 2, prox=endless)])
+
+
+@pytest.mark.parametrize("weight", [1e-6, 1, 1e6])
+def test_no_weight_hides_constraints_that_conflict(weight):
+    x = cp.Variable(2)
+    empty = eq.cvxpy_prox(cp.Problem(cp.Minimize(x[0]), [x >= 1, cp.sum(x) <= 1.99]), x)
+    with pytest.raises(ValueError, match="no point meets its constraints"):
+        empty(np.array([5.0, -3.0]), weight)
+
+
+COSTS = np.array([1200.0, -35.0, 0.5])
+
+
+def linear_prox(**settings):
+    """The prox of `COSTS . x` in [-1, 1]^3."""
+    x = cp.Variable(3)
+    return eq.cvxpy_prox(cp.Problem(cp.Minimize(COSTS @ x), [x >= -1, x <= 1]), x, **settings)
+
+
+def least_slack(point, weight, moved):
+    """By how much the plane that the prox claims at `moved` rises above `COSTS . x` in the box."""
+    tilt = weight * (point - moved) - COSTS
+    return np.abs(tilt).sum() - tilt @ moved
+
+
+@pytest.mark.parametrize("weight", [1e-8, 1e-3, 1, 1e4, 1e10])
+@pytest.mark.parametrize("distance", [0.5, 30, 1e5])
+def test_a_cvxpy_prox_takes_any_weight_and_centre(weight, distance):
+    point = distance * np.array([1, -0.6, 0.3])
+    moved, _ = linear_prox()(point, weight)
+    assert_allclose(moved, (point - COSTS / weight).clip(-1, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"max_iter": 4, "reduced_tol_gap_abs": 0.0, "reduced_tol_gap_rel": 0.0},
+        {"tol_gap_rel": 1e-3, "tol_feas": 1e-3},
+        {"tol_feas": 0.0, "reduced_tol_feas": 0.0},
+    ],
+    ids=["cut short", "loose", "out of reach"],
+)
+def test_an_inexact_cvxpy_solve_is_covered_by_its_slack(settings):
+    point, weight = np.array([0.5, -4.0, 0.3]), 10.0
+    moved, slack = linear_prox(**settings)(point, weight)
+    assert np.abs(moved).max() <= 1 + 1e-6
+    assert least_slack(point, weight, moved) - 1e-9 <= slack <= 0.01 * np.abs(COSTS).sum()
+    assert weight / 2 * np.sum((moved - (point - COSTS / weight).clip(-1, 1)) ** 2) <= slack
