@@ -5,7 +5,7 @@ name: equipoise
 
 services:
   server:
-    image: equipoise:0.1.0
+    image: equipoise:0.2.0
     build:
       context: ..
       dockerfile: deploy/Dockerfile

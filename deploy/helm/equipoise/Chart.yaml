@@ -2,6 +2,6 @@ apiVersion: v2
 name: equipoise
 description: A server that finds the equilibrium of a game whose players won't share their models
 type: application
-version: 0.1.0
-appVersion: "0.1.0"
+version: 0.2.0
+appVersion: "0.2.0"
 kubeVersion: ">=1.25.0-0"
