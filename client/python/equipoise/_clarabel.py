@@ -35,8 +35,9 @@ _TRIES: list[tuple[bool, dict[str, Any]]] = [
 ]
 # A slack below this share of the objective is not worth another try.
 _NEGLIGIBLE = 1e-10
-# Any but a clean first solve is of use if each of its equations holds to this share of its terms.
-_USABLE = 1e-6
+# A doubtful solve is of use if its constraints, and its conditions for an optimum, hold to these shares of
+# their terms. The second can be looser, as it only adds slack.
+_FEASIBLE, _STATIONARY = 1e-6, 1e-4
 _CAUSES = {
     "PrimalInfeasible": "no point meets its constraints; check them",
     "DualInfeasible": "its cost falls without end; bound its private variables",
@@ -87,7 +88,8 @@ def _slack(data: dict[str, Any], solution: Any, is_trusted: bool) -> float:
     if not is_trusted:
         rows = abs(a) @ abs(x) + abs(b)
         columns = abs(c) + abs(a.T) @ abs(z) + (0.0 if p is None else abs(p) @ abs(x))
-        is_feasible = (primal <= _USABLE * np.maximum(rows, 1.0)).all()
-        if not is_feasible or (dual > _USABLE * np.maximum(columns, _USABLE * columns.max())).any():
+        is_feasible = (primal <= _FEASIBLE * np.maximum(rows, 1.0)).all()
+        is_stationary = (dual <= _STATIONARY * np.maximum(columns, abs(c).max() or columns.max())).all()
+        if not (is_feasible and is_stationary):
             return math.inf
     return float(abs(s[is_bound] @ z[is_bound]) + primal @ abs(z) + dual @ abs(x))

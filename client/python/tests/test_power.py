@@ -95,6 +95,14 @@ def test_three_buses_with_linear_costs(tmp_path):
     assert_reaches(tmp_path / "case.m", 17 * 240 + 26 * 370, 800)
 
 
+@pytest.mark.parametrize("weight", [1e-8, 1e-5, 1e-3])
+def test_an_area_under_a_faint_pull_runs_no_generator(tmp_path, weight):
+    (tmp_path / "case.m").write_text(THREE_BUSES)
+    area = dispatch.declare(mp.read(tmp_path / "case.m"))[0][0]
+    area.prox(np.array([20.0, -35.0, 10.0]), weight)
+    assert area.cost.value == pytest.approx(0, abs=1e-4)
+
+
 @pytest.mark.skipif(not (SHARED / "data/power").is_dir(), reason="needs the PGLib cases in EQUIPOISE_SHARED")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_case_reaches_its_cost(name):
