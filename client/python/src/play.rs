@@ -10,14 +10,14 @@ use tokio::task::JoinSet;
 use crate::job::{Ask, Ending, Failure, Inbox};
 
 /// What the background knows of a Python agent.
-pub(crate) struct Sitter {
+pub(crate) struct Declaration {
     /// Its position among the job's agents.
     pub agent: usize,
     pub declared: Block,
     pub private_term: bool,
 }
 
-impl Sitter {
+impl Declaration {
     async fn play(self, client: &Client, session: &str, token: &str, inbox: Inbox) -> Result<Outcome, Error> {
         let seat = Seat::new(session, &self.declared.name, token);
         let joined = client.take_seat(seat, self.private_term).await?;
@@ -41,7 +41,7 @@ pub(crate) async fn join(
     client: Client,
     session: String,
     token: String,
-    sitter: Sitter,
+    declaration: Declaration,
     watch: bool,
     inbox: Inbox,
 ) -> Result<Ending, Failure> {
@@ -52,7 +52,7 @@ pub(crate) async fn join(
         pending().await
     };
     tokio::select! {
-        played = sitter.play(&client, &session, &token, inbox.clone()) => Ok(Ending::Outcome(played?)),
+        played = declaration.play(&client, &session, &token, inbox.clone()) => Ok(Ending::Outcome(played?)),
         never = following => never,
     }
 }
@@ -60,17 +60,17 @@ pub(crate) async fn join(
 pub(crate) async fn solve(
     problem: Problem,
     options: Options,
-    sitters: Vec<Sitter>,
+    declarations: Vec<Declaration>,
     inbox: Inbox,
 ) -> Result<Ending, Failure> {
     let server = Server::embedded().await.map_err(Failure::Server)?;
     let client = Client::builder(&server.url()).key(server.key().unwrap_or_default()).build()?;
     let created = client.create(&problem, &options).await?;
     let mut players = JoinSet::new();
-    for sitter in sitters {
-        let token = created.tokens.get(&sitter.declared.name).cloned().unwrap_or_default();
+    for declaration in declarations {
+        let token = created.tokens.get(&declaration.declared.name).cloned().unwrap_or_default();
         let (client, id, inbox) = (client.clone(), created.id.clone(), inbox.clone());
-        players.spawn(async move { sitter.play(&client, &id, &token, inbox).await });
+        players.spawn(async move { declaration.play(&client, &id, &token, inbox).await });
     }
     let all_played = async {
         while let Some(played) = players.join_next().await {

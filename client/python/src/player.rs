@@ -14,7 +14,7 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyType};
 
 use crate::declare::{self, Numbers, numbers};
-use crate::play::Sitter;
+use crate::play::Declaration;
 
 const SUMMARY_CHARACTERS: usize = 200;
 
@@ -132,7 +132,7 @@ pub(crate) struct Player {
 
 impl Player {
     /// Splits each player into the part that stays with Python and the part for the background.
-    pub fn seat_all(players: Vec<Self>) -> PyResult<(Vec<Agent>, Vec<Sitter>)> {
+    pub fn seat_all(players: Vec<Self>) -> PyResult<(Vec<Agent>, Vec<Declaration>)> {
         let split = |(at, player): (usize, Self)| {
             let agent =
                 Agent::new(Gradient { function: player.gradient, convert: player.convert, others: None });
@@ -142,8 +142,8 @@ impl Player {
                 (None, None) => agent,
             };
             let declared = declare::block(player.block).map_err(declare::invalid)?;
-            let sitter = Sitter { agent: at, declared, private_term: agent.has_private_term() };
-            Ok((agent, sitter))
+            let declaration = Declaration { agent: at, declared, private_term: agent.has_private_term() };
+            Ok((agent, declaration))
         };
         players.into_iter().enumerate().map(split).collect()
     }

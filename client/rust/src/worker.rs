@@ -22,7 +22,7 @@ pub(crate) type Answerer = Box<dyn FnMut(&Block, Task, &Arc<AtomicBool>) -> Resu
 const STACK_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
-struct Desk {
+struct Mailbox {
     outlet: Option<Outlet>,
     /// The id of the last task that came, and the task until the thread takes it.
     latest: Option<u64>,
@@ -35,19 +35,19 @@ struct Desk {
 
 #[derive(Default)]
 struct Shared {
-    desk: Mutex<Desk>,
+    mailbox: Mutex<Mailbox>,
     work: Condvar,
     /// Set when the task in hand is no longer wanted.
     stop: Arc<AtomicBool>,
 }
 
 impl Shared {
-    fn desk(&self) -> MutexGuard<'_, Desk> {
-        self.desk.lock().unwrap_or_else(PoisonError::into_inner)
+    fn mailbox(&self) -> MutexGuard<'_, Mailbox> {
+        self.mailbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Desk {
+impl Mailbox {
     fn send_reply(&self) {
         if let (Some(outlet), Some(reply)) = (&self.outlet, &self.reply) {
             let _ = outlet.send(join_request::Kind::Reply(reply.clone()).into());
@@ -69,29 +69,29 @@ impl Worker {
 
     /// Sends replies to this stream from now on.
     pub fn connect(&self, outlet: Outlet) {
-        self.0.desk().outlet = Some(outlet);
+        self.0.mailbox().outlet = Some(outlet);
     }
 
     pub fn give(&self, task: v1::Task) {
-        let mut desk = self.0.desk();
-        if desk.latest.replace(task.id) == Some(task.id) {
-            return desk.send_reply();
+        let mut mailbox = self.0.mailbox();
+        if mailbox.latest.replace(task.id) == Some(task.id) {
+            return mailbox.send_reply();
         }
-        (desk.waiting, desk.reply) = (Some(task), None);
+        (mailbox.waiting, mailbox.reply) = (Some(task), None);
         self.0.stop.store(true, Ordering::Relaxed);
-        drop(desk);
+        drop(mailbox);
         self.0.work.notify_one();
     }
 
     pub fn take_fault(&self) -> Option<Fault> {
-        self.0.desk().fault.take()
+        self.0.mailbox().fault.take()
     }
 }
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        let mut desk = self.0.desk();
-        (desk.is_closed, desk.outlet) = (true, None);
+        let mut mailbox = self.0.mailbox();
+        (mailbox.is_closed, mailbox.outlet) = (true, None);
         self.0.stop.store(true, Ordering::Relaxed);
         self.0.work.notify_one();
     }
@@ -100,11 +100,13 @@ impl Drop for Worker {
 fn work(shared: &Shared, mut agent: Answerer, block: &Block) {
     let mut error = String::new();
     loop {
-        let idle = shared.work.wait_while(shared.desk(), |desk| desk.waiting.is_none() && !desk.is_closed);
-        let mut desk = idle.unwrap_or_else(PoisonError::into_inner);
-        let Some(task) = desk.waiting.take().filter(|_| !desk.is_closed) else { return };
+        let idle = shared
+            .work
+            .wait_while(shared.mailbox(), |mailbox| mailbox.waiting.is_none() && !mailbox.is_closed);
+        let mut mailbox = idle.unwrap_or_else(PoisonError::into_inner);
+        let Some(task) = mailbox.waiting.take().filter(|_| !mailbox.is_closed) else { return };
         shared.stop.store(false, Ordering::Relaxed);
-        drop(desk);
+        drop(mailbox);
 
         // An agent that has failed is not called again, even if a restarted server asks.
         let task_id = task.id;
@@ -120,11 +122,11 @@ fn work(shared: &Shared, mut agent: Answerer, block: &Block) {
                 (v1::Reply { task_id, error: error.clone(), ..Default::default() }, fault)
             }
         };
-        let mut desk = shared.desk();
-        desk.fault = desk.fault.take().or(fault);
-        if desk.latest == Some(task_id) {
-            desk.reply = Some(reply);
-            desk.send_reply();
+        let mut mailbox = shared.mailbox();
+        mailbox.fault = mailbox.fault.take().or(fault);
+        if mailbox.latest == Some(task_id) {
+            mailbox.reply = Some(reply);
+            mailbox.send_reply();
         }
     }
 }

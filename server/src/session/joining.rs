@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::play::Play;
 use super::seat::Link;
-use super::{Manner, Session};
+use super::{Abilities, Session};
 
 /// An agent whose token is checked asks for its seat.
 pub(crate) struct Join {
@@ -39,16 +39,16 @@ impl Session {
             Err(status) => return drop(answer.send(Err(status))),
         };
         let (solves_locally, private_term) = (hello.solves_locally, hello.private_term);
-        let manner = Manner { solves_locally, private_term, encoding: hello.encoding() };
+        let abilities = Abilities { solves_locally, private_term, encoding: hello.encoding() };
         let seat = &mut self.seats[agent];
         seat.disconnect(|| Err(refusal(ErrorReason::Replaced, "another join with this token took the seat")));
-        let link_id = seat.connect(link, manner, welcome);
+        let link_id = seat.connect(link, abilities, welcome);
         tracing::info!(agent = ?hello.agent, solves_locally, "an agent joined");
         if answer.send(Ok(Joined { link_id, reply_bytes: self.spec.reply_bytes(agent) })).is_err() {
             return self.lose(agent, super::silent("its stream ended"));
         }
         if self.playing_since.is_some() {
-            self.work(self.is_heavy, move |play| play.rejoin(agent, manner)).await;
+            self.work(self.is_heavy, move |play| play.rejoin(agent, abilities)).await;
         } else if self.seats.iter().all(|seat| seat.is_connected()) {
             self.begin().await;
         }
@@ -83,10 +83,10 @@ impl Session {
     }
 
     async fn begin(&mut self) {
-        let manners: Vec<Manner> = self.seats.iter().filter_map(|seat| seat.manner).collect();
+        let all_abilities: Vec<Abilities> = self.seats.iter().filter_map(|seat| seat.abilities).collect();
         if self.play.is_none() {
             let (spec, fence) = (self.spec.clone(), self.fence);
-            let private: Vec<bool> = manners.iter().map(|manner| manner.private_term).collect();
+            let private: Vec<bool> = all_abilities.iter().map(|abilities| abilities.private_term).collect();
             let begin = move || {
                 let driver = Driver::new(spec.problem.clone(), spec.options.clone(), &private)?;
                 Ok::<_, equipoise_solver::Error>(Box::new(Play::new(spec, driver, fence)))
@@ -100,6 +100,6 @@ impl Session {
             }
         }
         self.playing_since = Some(Instant::now());
-        self.work(self.is_heavy, move |play| play.start(&manners)).await;
+        self.work(self.is_heavy, move |play| play.start(&all_abilities)).await;
     }
 }

@@ -20,7 +20,7 @@ use equipoise_proto::v1::{self, ErrorReason, State};
 use equipoise_proto::wire::refusal;
 use equipoise_solver::{Driver, Outcome, Status};
 pub(crate) use joining::{Join, other_seat};
-pub(crate) use play::Manner;
+pub(crate) use play::Abilities;
 use play::Play;
 use saving::Saving;
 pub(crate) use seat::LINK_CAPACITY;

@@ -17,7 +17,7 @@ const COUNT_BITS: u32 = 36;
 
 /// What an agent said of itself on joining.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Manner {
+pub(crate) struct Abilities {
     pub solves_locally: bool,
     pub private_term: bool,
     pub encoding: Encoding,
@@ -36,7 +36,7 @@ enum Job {
 }
 
 struct Player {
-    manner: Manner,
+    abilities: Abilities,
     job: Job,
     task_id: u64,
     /// The tasks answered in this round.
@@ -63,15 +63,22 @@ pub(super) struct Play {
 
 impl Play {
     pub fn new(spec: Arc<Spec>, driver: Driver, fence: u64) -> Self {
-        let player =
-            |_| Player { manner: Manner::default(), job: Job::Done, task_id: fence << COUNT_BITS, trips: 0 };
+        let player = |_| Player {
+            abilities: Abilities::default(),
+            job: Job::Done,
+            task_id: fence << COUNT_BITS,
+            trips: 0,
+        };
         let players = (0..spec.agents()).map(player).collect();
         Self { spec, driver, vectors: Vectors::default(), players, busy: 0, outbox: Vec::new() }
     }
 
     /// Sets each agent the current round's first task.
-    pub fn start(&mut self, manners: &[Manner]) {
-        self.players.iter_mut().zip(manners).for_each(|(player, &manner)| player.manner = manner);
+    pub fn start(&mut self, all_abilities: &[Abilities]) {
+        self.players
+            .iter_mut()
+            .zip(all_abilities)
+            .for_each(|(player, &abilities)| player.abilities = abilities);
         self.begin_round();
     }
 
@@ -87,12 +94,12 @@ impl Play {
     }
 
     /// Sends an agent that has joined again its pending task, or a new one if it works differently now.
-    pub fn rejoin(&mut self, agent: usize, manner: Manner) {
+    pub fn rejoin(&mut self, agent: usize, abilities: Abilities) {
         self.outbox.retain(|task| task.0 != agent);
-        let before = std::mem::replace(&mut self.players[agent].manner, manner);
+        let before = std::mem::replace(&mut self.players[agent].abilities, abilities);
         match self.players[agent].job {
             Job::Done => {}
-            _ if before.solves_locally == manner.solves_locally => self.send(agent),
+            _ if before.solves_locally == abilities.solves_locally => self.send(agent),
             _ => self.begin_job(agent),
         }
     }
@@ -163,7 +170,7 @@ impl Play {
     }
 
     fn begin_job(&mut self, agent: usize) {
-        let job = match (self.players[agent].manner.solves_locally, &self.vectors.point) {
+        let job = match (self.players[agent].abilities.solves_locally, &self.vectors.point) {
             (true, _) => Ok(Job::Whole),
             (false, Some(_)) => Ok(Job::Evaluate),
             (false, None) => self.local_solve(agent, None),
@@ -191,7 +198,7 @@ impl Play {
 
     fn send(&mut self, agent: usize) {
         let (problem, player) = (&*self.spec.problem, &self.players[agent]);
-        let encoding = player.manner.encoding;
+        let encoding = player.abilities.encoding;
         let view = |joint: &Option<Joint>, own| Some(joint.as_ref()?.point(problem, agent, own, encoding));
         let subproblem = || {
             let (centre, steps) = (self.vectors.centre.as_ref()?, self.driver.round()?.subproblems()?.2);

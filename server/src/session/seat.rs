@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 use tonic::Status;
 
-use super::Manner;
+use super::Abilities;
 
 /// The way to an agent. A welcome, a task and an ending are all that can wait in it.
 pub(crate) type Link = mpsc::Sender<Result<JoinResponse, Status>>;
@@ -16,7 +16,7 @@ pub(crate) const LINK_CAPACITY: usize = 4;
 
 pub(super) struct Seat {
     /// As the agent last joined this server.
-    pub manner: Option<Manner>,
+    pub abilities: Option<Abilities>,
     link: Option<Link>,
     /// Counts the joins, so that what comes from an older stream is known.
     link_id: u64,
@@ -31,7 +31,7 @@ pub(super) struct Seat {
 impl Seat {
     pub fn new(now: Instant) -> Self {
         Self {
-            manner: None,
+            abilities: None,
             link: None,
             link_id: 0,
             since: now,
@@ -54,8 +54,8 @@ impl Seat {
     }
 
     /// Returns the id of the new link.
-    pub fn connect(&mut self, link: Link, manner: Manner, welcome: v1::Welcome) -> u64 {
-        (self.link, self.manner, self.since) = (Some(link), Some(manner), Instant::now());
+    pub fn connect(&mut self, link: Link, abilities: Abilities, welcome: v1::Welcome) -> u64 {
+        (self.link, self.abilities, self.since) = (Some(link), Some(abilities), Instant::now());
         self.link_id += 1;
         self.send(Ok(Kind::Welcome(welcome).into()));
         self.link_id
@@ -88,7 +88,7 @@ impl Seat {
     pub fn describe(&self, state: &mut v1::AgentState, now: Instant) {
         state.pending_seconds = self.asked.map_or(0.0, |asked| (now - asked).as_secs_f64());
         state.connected = self.is_connected();
-        state.solves_locally = self.manner.is_some_and(|manner| manner.solves_locally);
+        state.solves_locally = self.abilities.is_some_and(|abilities| abilities.solves_locally);
         (state.tasks, state.task_seconds) = (self.tasks, self.task_time.as_secs_f64());
     }
 
