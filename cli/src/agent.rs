@@ -42,7 +42,8 @@ impl Play {
         let seat = Seat::new(&self.session, &self.name, &self.token);
         let line = ProgressLine::new("Joining.");
         let seat = if self.oracle_only { seat.oracle_only() } else { seat };
-        let joined = client.take_seat(seat, agent.has_private_term()).await?;
+        let joined =
+            client.take_seat(seat.takes_metric(agent.takes_metric()), agent.has_private_term()).await?;
         joined.block().map_or(Ok(()), |held| model.check_block(held))?;
         let following = async {
             if line.is_visible() {

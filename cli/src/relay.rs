@@ -89,7 +89,7 @@ impl Upstream {
         }
         let (asks, mut asked) = mpsc::unbounded_channel();
         let oracle = Remotely { asks, encoding: hello.encoding(), frozen: v1::Point::default() };
-        let seat = Seat::new(&hello.session_id, &hello.agent, &hello.token);
+        let seat = Seat::new(&hello.session_id, &hello.agent, &hello.token).takes_metric(true);
         let joined = self.client.take_seat(seat, self.term.is_some()).await.map_err(status)?;
         if let (Some(block), Some(welcome)) = (joined.block(), joined.welcome()) {
             self.check_term(block)?;

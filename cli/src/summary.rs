@@ -64,9 +64,13 @@ pub(crate) fn lines(outcome: &Outcome, report: &Report) -> Vec<String> {
     }
     let agents = outcome.agents.iter().map(|agent| {
         let calls = HumanCount(agent.oracle_calls).to_string();
-        vec![agent.name.clone(), small(agent.residual), calls, numbers(&agent.solution)]
+        let error = agent.error_estimate.map_or("unknown".into(), |error| format!("{error:.0e}"));
+        vec![agent.name.clone(), small(agent.residual), error, calls, numbers(&agent.solution)]
     });
-    lines.extend(section(Some(row(["agent", "residual", "oracle calls", "solution"])), agents.collect()));
+    lines.extend(section(
+        Some(row(["agent", "residual", "likely error", "oracle calls", "solution"])),
+        agents.collect(),
+    ));
     let constraints = (outcome.constraints.iter()).map(|constraint| {
         vec![constraint.name.clone(), small(constraint.violation), numbers(&constraint.prices)]
     });

@@ -45,6 +45,7 @@ class Subproblem:
         accuracy: An iterative solver can stop once the subproblem's residual plus
             `sqrt(2 * weight * slack)` is at most `accuracy * weight * |x - start| + floor`.
         floor: A residual that is always small enough.
+        metric: For an agent with `takes_metric`, the diagonal of the metric to use; else None.
     """
 
     start: Vector
@@ -53,6 +54,7 @@ class Subproblem:
     weight: float
     accuracy: float
     floor: float
+    metric: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +90,16 @@ class Agent(Block):
             `prox(point, weight)` returns the minimiser of `psi(x) + weight / 2 * |x - point|^2` in the
             block's metric. An inexact one returns the tuple `(x, slack)`, with an array as x.
         solver: `solver(subproblem)` returns a `Proposal`, in place of the built-in local solver.
+        takes_metric: Lets the server learn a weight for each variable of an agent with a prox or a solver, so
+            that they can be in any units. The prox is then called as `prox(point, weight, metric)`, with the
+            metric's diagonal. Other agents, and `cvxpy_prox`, get this without asking.
     """
 
     gradient: Callable[[Vector, Others], ArrayLike] | None = None
     _: KW_ONLY
-    prox: Callable[[Vector, float], ArrayLike | tuple[Vector, float]] | None = None
+    prox: Callable[..., ArrayLike | tuple[Vector, float]] | None = None
     solver: Callable[[Subproblem], Proposal] | None = None
+    takes_metric: bool = False
 
 
 def declare_player(agent: Agent) -> dict[str, Any]:
@@ -107,6 +113,7 @@ def declare_player(agent: Agent) -> dict[str, Any]:
         "block": block,
         "gradient": player.gradient,
         "convert": partial(player.vector, "gradient"),
+        "takes_metric": player.takes_metric,
         "prox": None if agent.prox is None else player.prox,
         # Without a gradient, one prox is the whole subproblem.
         "solver": solver or (player.solve_by_prox if agent.gradient is None else None),
@@ -136,11 +143,21 @@ class _Player:
         )
         self.metric = None if agent.metric is None else array("metric", agent.metric)
         self.private: Any = agent.prox if agent.solver is None else agent.solver
+        is_dense = self.metric is not None and self.metric.ndim > 1
+        if agent.takes_metric and is_dense:
+            raise ValueError(f"{self.owner}: takes_metric: a learnt metric is diagonal; drop the dense one")
+        self.takes_metric = bool(agent.takes_metric)
         if isinstance(self.private, CvxpyProx):
-            self.private = self.private.compile(self.owner, size, self.metric)
+            self.private = self.private.compile(self.owner, size, self.metric if is_dense else None)
+            self.takes_metric = not is_dense
 
-    def vector(self, field: str, value: Any) -> Vector:
-        return vector(f"{self.owner}: {field}", value, self.size)
+    def vector(self, field: str, value: Any, finite: bool = True) -> Vector:
+        return vector(f"{self.owner}: {field}", value, self.size, finite)
+
+    def diagonal(self, learnt: Vector | None) -> Vector:
+        """The metric of a task, for an agent that takes one."""
+        declared = np.ones(self.size) if self.metric is None else self.metric.copy()
+        return declared if learnt is None else learnt
 
     def slack(self, value: Any) -> float:
         slack = number(f"{self.owner}: slack", value)
@@ -148,8 +165,8 @@ class _Player:
             raise ValueError(f"{self.owner}: slack: expected a finite number of 0 or more, got {slack}")
         return slack
 
-    def prox(self, point: Vector, weight: float) -> tuple[Vector, float]:
-        answer = self.private(point, weight)
+    def prox(self, point: Vector, weight: float, learnt: Vector | None) -> tuple[Vector, float]:
+        answer = self.private(point, weight, *([self.diagonal(learnt)] if self.takes_metric else []))
         has_slack = (
             isinstance(answer, tuple) and len(answer) == 2 and (self.size != 2 or np.ndim(answer[0]) > 0)
         )
@@ -157,20 +174,22 @@ class _Player:
         return self.vector("prox", moved), self.slack(slack)
 
     def solve_by_prox(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float
+        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
     ) -> tuple[Vector, Vector, Vector, float, int]:
-        point, slack = self.prox(centre.copy(), weight)
+        point, slack = self.prox(centre.copy(), weight, None if learnt is None else learnt.copy())
         pull = weight * (centre - point)
-        if self.metric is not None:
+        if learnt is not None:
+            pull = learnt * pull
+        elif self.metric is not None:
             pull = self.metric * pull if self.metric.ndim == 1 else self.metric @ pull
         return point, pull, np.zeros(self.size), slack, 1
 
     def solve(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float
+        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
     ) -> tuple[Vector, Vector, Vector, float, int]:
         proposal = self.private(
             Subproblem(
-                start=start, others=others, centre=centre, weight=weight, accuracy=accuracy, floor=floor
+                start=start, others=others, centre=centre, weight=weight, accuracy=accuracy, floor=floor, metric=self.diagonal(learnt) if self.takes_metric else None
             )
         )
         if not isinstance(proposal, Proposal):
@@ -180,6 +199,7 @@ class _Player:
         gradient = self.vector(
             "gradient",
             self.gradient(point.copy(), others) if proposal.gradient is None else proposal.gradient,
+            finite=False,
         )
         # The certificate asks `Agent.gradient`, so a gradient that only the solver knows would go unseen.
         if self.agent.gradient is None and gradient.any():

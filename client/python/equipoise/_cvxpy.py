@@ -45,16 +45,16 @@ class CvxpyProx:
         if not (isinstance(block, cp.Expression) and block.is_affine() and block.variables()):
             raise TypeError("block: expected a CVXPY variable, or an affine expression of variables")
         self.problem, self.block, self.settings = problem, block, settings
-        self.plain: Callable[[Vector, float], tuple[Vector, float]] | None = None
+        self.plain: Callable[..., tuple[Vector, float]] | None = None
 
     def __call__(self, point: Vector, weight: float) -> tuple[Vector, float]:
         self.plain = self.plain or self.compile("cvxpy_prox", np.size(point), None)
         return self.plain(np.ravel(point), weight)
 
     def compile(
-        self, owner: str, size: int, metric: Vector | None
-    ) -> Callable[[Vector, float], tuple[Vector, float]]:
-        """The prox in the block's metric."""
+        self, owner: str, size: int, dense: Vector | None
+    ) -> Callable[..., tuple[Vector, float]]:
+        """The prox in a dense metric, or else in the diagonal one that each call brings."""
         import cvxpy as cp
 
         if self.block.size != size:
@@ -64,20 +64,17 @@ class CvxpyProx:
         objective = self.problem.objective
         cost = objective.expr if isinstance(objective, cp.Minimize) else -objective.expr
         # Solving for the step keeps weight * |point|^2 out of the objective, where it would drown the cost.
-        centre, half_weight, step = cp.Parameter(size), cp.Parameter(nonneg=True), cp.Variable(size)
-        if metric is None:
-            length = cp.sum_squares(step)
-        elif metric.ndim == 1:
-            length = cp.sum(cp.multiply(metric, cp.square(step)))
-        else:
-            length = cp.quad_form(step, cp.psd_wrap(metric))
+        centre, step = cp.Parameter(size), cp.Variable(size)
+        halves = cp.Parameter(size if dense is None else (), nonneg=True)
+        pull = halves @ cp.square(step) if dense is None else halves * cp.quad_form(step, cp.psd_wrap(dense))
         block = cp.reshape(self.block, (size,), order="C")
         whole = cp.Problem(
-            cp.Minimize(cost + half_weight * length), [*self.problem.constraints, block == centre + step]
+            cp.Minimize(cost + pull), [*self.problem.constraints, block == centre + step]
         )
 
-        def prox(point: Vector, weight: float) -> tuple[Vector, float]:
-            centre.value, half_weight.value = point, weight / 2
+        def prox(point: Vector, weight: float, metric: Vector | None = None) -> tuple[Vector, float]:
+            centre.value = point
+            halves.value = weight / 2 * (np.ones(halves.shape) if metric is None else metric)
             slack = _clarabel.solve(owner, whole, self.settings)
             return np.array(block.value, dtype=np.float64), slack
 

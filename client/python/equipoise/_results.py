@@ -22,13 +22,18 @@ class Refused(Exception):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AgentResult:
-    """One agent's block of the best point, its part of the residual, and its last proximal weight."""
+    """One agent's block of the best point, its part of the residual, and its last proximal weight.
+
+    `error_estimate` is the likely largest error of its variables, in their own units. It is no bound, and is
+    None if the rounds don't show one.
+    """
 
     name: str
     solution: Vector
     residual: float
     oracle_calls: int
     weight: float | None
+    error_estimate: float | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,7 +72,7 @@ class Result:
         round_trips: The sequential network waits.
         residual: The certificate: the norm of gradient plus subgradient at the solution, with slack.
         threshold: The residual that counts as converged.
-        gap_bound: A proven bound on the gap, where domains or radii give one.
+        gap_bound: A proven bound on the restricted gap, where domains or radii give one.
         oracle_cost: The gradients of all agents, each at its block's `cost`.
         agents: Each agent's share, by name.
         constraints: Each shared constraint's share, by name.

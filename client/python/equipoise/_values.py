@@ -39,12 +39,12 @@ def flat(field: str, value: Any) -> Vector:
     return values.reshape(-1)
 
 
-def vector(field: str, value: Any, size: int) -> Vector:
-    """Exactly `size` finite numbers."""
+def vector(field: str, value: Any, size: int, finite: bool = True) -> Vector:
+    """Exactly `size` numbers, which must be finite unless that is turned off."""
     values = flat(field, value)
     if len(values) != size:
         raise ValueError(f"{field}: expected {size} numbers, got {len(values)}")
-    if not np.isfinite(values).all():
+    if finite and not np.isfinite(values).all():
         at = int(np.argmin(np.isfinite(values)))
         raise ValueError(f"{field}: expected finite numbers, got {values[at]} at index {at}")
     return values

@@ -15,11 +15,12 @@ pub(crate) struct Declaration {
     pub agent: usize,
     pub declared: Block,
     pub private_term: bool,
+    pub takes_metric: bool,
 }
 
 impl Declaration {
     async fn play(self, client: &Client, session: &str, token: &str, inbox: Inbox) -> Result<Outcome, Error> {
-        let seat = Seat::new(session, &self.declared.name, token);
+        let seat = Seat::new(session, &self.declared.name, token).takes_metric(self.takes_metric);
         let joined = client.take_seat(seat, self.private_term).await?;
         let block = Arc::new(joined.block().unwrap_or(&self.declared).clone());
         self.declared.check_against(&block, self.private_term)?;

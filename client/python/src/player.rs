@@ -1,12 +1,14 @@
 //! Python's callbacks as an agent's oracle, prox and local solver.
 //!
 //! Every array that a callback gets is a copy, which it can keep. What it returns is copied as it is if it
-//! is an array of finite `float64` of the right length; Python converts or refuses anything else.
+//! is an array of `float64` of the right length; Python converts or refuses anything else.
 
 use std::fmt;
 
 use equipoise_client::ndarray::{Array1, ArrayView1, ArrayViewMut1};
-use equipoise_client::{Agent, Block, Fault, LocalSolver, Oracle, Others, Proposal, Prox, Subproblem};
+use equipoise_client::{
+    Agent, Block, Fault, LocalSolver, Metric, Oracle, Others, Proposal, Prox, Subproblem,
+};
 use equipoise_proto::wire::plain_text;
 use numpy::{PyArray1, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
@@ -61,6 +63,8 @@ struct Gradient {
     function: Py<PyAny>,
     convert: Py<PyAny>,
     others: Option<Py<PyAny>>,
+    /// Whether it has been called. The first gradient is at the start, where one that is not finite is an error.
+    has_begun: bool,
 }
 
 impl Oracle for Gradient {
@@ -75,15 +79,16 @@ impl Oracle for Gradient {
         _: &Others,
         mut out: ArrayViewMut1<'_, f64>,
     ) -> Result<(), Fault> {
+        let has_begun = std::mem::replace(&mut self.has_begun, true);
         call(|py| {
             let value = self.function.bind(py).call1((own.to_pyarray(py), self.others.as_ref()))?;
             let array = value.cast_exact::<PyArray1<f64>>().ok().and_then(|array| array.try_readonly().ok());
             let is_finite = |values: &[f64]| equipoise_solver::vector::dot(values, values).is_finite();
             match array.as_ref().and_then(|array| array.as_slice().ok()) {
-                Some(values) if values.len() == out.len() && is_finite(values) => {
+                Some(values) if values.len() == out.len() && (has_begun || is_finite(values)) => {
                     out.assign(&ArrayView1::from(values))
                 }
-                _ => out.assign(&Array1::from(numbers(&self.convert.bind(py).call1((&value,))?)?)),
+                _ => out.assign(&Array1::from(numbers(&self.convert.bind(py).call1((&value, !has_begun))?)?)),
             }
             Ok(())
         })
@@ -91,14 +96,29 @@ impl Oracle for Gradient {
 }
 
 /// A function of the package around the user's, so the lengths that it returns are right.
-struct Wrapped(Py<PyAny>);
+struct Wrapped {
+    function: Py<PyAny>,
+    takes_metric: bool,
+    /// The diagonal of the metric, for a prox that takes one.
+    metric: Option<Vec<f64>>,
+}
 
 impl Prox for Wrapped {
     fn prox(&mut self, mut point: ArrayViewMut1<'_, f64>, weight: f64) -> Result<f64, Fault> {
-        let (Numbers(moved), slack) =
-            call(|py| self.0.bind(py).call1((point.to_pyarray(py), weight))?.extract())?;
+        let (Numbers(moved), slack) = call(|py| {
+            let metric = self.metric.as_ref().map(|metric| metric.to_pyarray(py));
+            self.function.bind(py).call1((point.to_pyarray(py), weight, metric))?.extract()
+        })?;
         point.assign(&Array1::from(moved));
         Ok(slack)
+    }
+
+    fn takes_metric(&self) -> bool {
+        self.takes_metric
+    }
+
+    fn set_metric(&mut self, metric: &Metric) {
+        self.metric = metric.as_diagonal().filter(|_| self.takes_metric).map(<[f64]>::to_vec);
     }
 }
 
@@ -106,16 +126,24 @@ impl LocalSolver for Wrapped {
     fn propose(
         &mut self,
         _: &Block,
-        Subproblem { frozen, centre, step, .. }: &Subproblem,
+        Subproblem { frozen, centre, step, metric, .. }: &Subproblem,
     ) -> Result<Proposal, Fault> {
         let (Numbers(point), Numbers(subgradient), Numbers(gradient), slack, calls) = call(|py| {
             let (start, others, centre) =
                 (frozen.own.to_pyarray(py), others(py, &frozen.others)?, centre.to_pyarray(py));
-            self.0.bind(py).call1((start, others, centre, step.weight, step.accuracy, step.floor))?.extract()
+            let metric = metric.as_ref().and_then(Metric::as_diagonal).map(|metric| metric.to_pyarray(py));
+            self.function
+                .bind(py)
+                .call1((start, others, centre, step.weight, step.accuracy, step.floor, metric))?
+                .extract()
         })?;
         let mut proposal = Proposal::new(point, subgradient, gradient);
         (proposal.slack, proposal.calls) = (slack, calls);
         Ok(proposal)
+    }
+
+    fn takes_metric(&self) -> bool {
+        self.takes_metric
     }
 }
 
@@ -128,21 +156,32 @@ pub(crate) struct Player {
     convert: Py<PyAny>,
     prox: Option<Py<PyAny>>,
     solver: Option<Py<PyAny>>,
+    takes_metric: bool,
 }
 
 impl Player {
     /// Splits each player into the part that stays with Python and the part for the background.
     pub fn seat_all(players: Vec<Self>) -> PyResult<(Vec<Agent>, Vec<Declaration>)> {
         let split = |(at, player): (usize, Self)| {
-            let agent =
-                Agent::new(Gradient { function: player.gradient, convert: player.convert, others: None });
+            let agent = Agent::new(Gradient {
+                function: player.gradient,
+                convert: player.convert,
+                others: None,
+                has_begun: false,
+            });
+            let wrapped = |function| Wrapped { function, takes_metric: player.takes_metric, metric: None };
             let agent = match (player.prox, player.solver) {
-                (_, Some(solver)) => agent.with_solver(Wrapped(solver)),
-                (Some(prox), None) => agent.with_prox(Wrapped(prox)),
+                (_, Some(solver)) => agent.with_solver(wrapped(solver)),
+                (Some(prox), None) => agent.with_prox(wrapped(prox)),
                 (None, None) => agent,
             };
             let declared = declare::block(player.block).map_err(declare::invalid)?;
-            let declaration = Declaration { agent: at, declared, private_term: agent.has_private_term() };
+            let declaration = Declaration {
+                agent: at,
+                declared,
+                private_term: agent.has_private_term(),
+                takes_metric: agent.takes_metric(),
+            };
             Ok((agent, declaration))
         };
         players.into_iter().enumerate().map(split).collect()

@@ -73,6 +73,7 @@ fn agent(py: Python<'_>, agent: AgentOutcome) -> Built<'_> {
             residual: agent.residual,
             oracle_calls: agent.oracle_calls,
             weight: agent.weight,
+            error_estimate: agent.error_estimate,
         }
     )
 }

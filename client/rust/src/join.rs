@@ -31,6 +31,7 @@ impl Seat {
             token: token.trim().into(),
             solves_locally: true,
             private_term: false,
+            takes_metric: false,
             encoding: Encoding::Bytes.into(),
             max_message_bytes: wire::MOST_MESSAGE_BYTES as u64,
         })
@@ -40,6 +41,13 @@ impl Seat {
     #[must_use]
     pub fn oracle_only(self) -> Self {
         Self(v1::Hello { solves_locally: false, ..self.0 })
+    }
+
+    /// For [`Client::take_seat`]: says whether an agent with a private term [takes a learnt
+    /// metric](Agent::takes_metric). Any other agent does.
+    #[must_use]
+    pub fn takes_metric(self, takes_metric: bool) -> Self {
+        Self(v1::Hello { takes_metric, ..self.0 })
     }
 }
 
@@ -70,12 +78,16 @@ impl Client {
     /// If the connection breaks, it joins again and goes on. If the agent returns an error or panics, the
     /// session fails and this returns [`Error::Agent`].
     pub async fn join(&self, seat: Seat, agent: Agent) -> Result<Outcome, Error> {
-        self.take_seat(seat, agent.has_private_term()).await?.play(agent).await
+        self.take_seat(seat.takes_metric(agent.takes_metric()), agent.has_private_term())
+            .await?
+            .play(agent)
+            .await
     }
 
     /// The first half of [`join`](Self::join), for an agent that needs to see its block before it is made.
     pub async fn take_seat(&self, seat: Seat, private_term: bool) -> Result<Joined, Error> {
-        let (hello, mut retry) = (v1::Hello { private_term, ..seat.0 }, Retry::new(self));
+        let takes_metric = seat.0.solves_locally && (seat.0.takes_metric || !private_term);
+        let (hello, mut retry) = (v1::Hello { private_term, takes_metric, ..seat.0 }, Retry::new(self));
         wire::check_hello(&hello)?;
         let answer = open(&hello, &mut retry).await?;
         let (mut block, mut others) = (None, BTreeMap::new());

@@ -29,13 +29,10 @@ pub fn method_from(name: &str) -> Result<Method, Error> {
 impl From<Outcome> for v1::SessionResult {
     fn from(outcome: Outcome) -> Self {
         let status = STATUSES.iter().find(|pair| pair.0 == outcome.status);
-        let agent = |AgentOutcome { name, solution, residual, oracle_calls, weight, .. }| v1::AgentResult {
-            name,
-            solution,
-            residual,
-            oracle_calls,
-            weight,
-        };
+        let agent =
+            |AgentOutcome { name, solution, residual, oracle_calls, weight, error_estimate, .. }| {
+                v1::AgentResult { name, solution, residual, oracle_calls, weight, error_estimate }
+            };
         let constraint = |ConstraintOutcome { name, prices, violation, .. }| v1::ConstraintResult {
             name,
             prices,
@@ -71,6 +68,7 @@ impl From<v1::SessionResult> for Outcome {
             let mut agent = AgentOutcome::default();
             (agent.name, agent.solution, agent.weight) = (message.name, message.solution, message.weight);
             (agent.residual, agent.oracle_calls) = (message.residual, message.oracle_calls);
+            agent.error_estimate = message.error_estimate;
             outcome.agents.push(agent);
         }
         for v1::ConstraintResult { name, prices, violation } in result.constraints {

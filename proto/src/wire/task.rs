@@ -1,6 +1,6 @@
 //! Tasks and replies.
 
-use equipoise_solver::{Algorithm, Error, Others, Point, Proposal, Reply, Step, Subproblem, Task};
+use equipoise_solver::{Algorithm, Error, Metric, Others, Point, Proposal, Reply, Step, Subproblem, Task};
 
 use super::{known, numbers, vector};
 use crate::v1::{self, Encoding};
@@ -57,6 +57,7 @@ impl v1::Subproblem {
             floor: step.floor,
             curvature: step.curvature,
             algorithm: algorithm.into(),
+            metric: None,
         }
     }
 }
@@ -72,7 +73,11 @@ impl TryFrom<v1::Subproblem> for Subproblem {
             v1::Algorithm::Descent => Algorithm::Descent,
             v1::Algorithm::Adaptive | v1::Algorithm::Unspecified => Algorithm::Adaptive,
         };
-        Ok(Self::new(asked.frozen.unwrap_or_default().try_into()?, numbers("centre", asked.centre)?, step))
+        let mut subproblem =
+            Self::new(asked.frozen.unwrap_or_default().try_into()?, numbers("centre", asked.centre)?, step);
+        subproblem.metric =
+            asked.metric.map(|metric| Metric::diagonal(numbers("metric", Some(metric))?)).transpose()?;
+        Ok(subproblem)
     }
 }
 

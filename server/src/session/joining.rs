@@ -39,7 +39,12 @@ impl Session {
             Err(status) => return drop(answer.send(Err(status))),
         };
         let (solves_locally, private_term) = (hello.solves_locally, hello.private_term);
-        let abilities = Abilities { solves_locally, private_term, encoding: hello.encoding() };
+        let abilities = Abilities {
+            solves_locally,
+            private_term,
+            takes_metric: hello.takes_metric,
+            encoding: hello.encoding(),
+        };
         let seat = &mut self.seats[agent];
         seat.disconnect(|| Err(refusal(ErrorReason::Replaced, "another join with this token took the seat")));
         let link_id = seat.connect(link, abilities, welcome);
@@ -65,7 +70,9 @@ impl Session {
             let why = format!("agent {name:?} began the rounds {before} a private term, and must go on so");
             return Err(refusal(ErrorReason::AgentChanged, why));
         }
-        let welcome = self.spec.welcome(agent, hello.solves_locally);
+        let mut welcome = self.spec.welcome(agent, hello.solves_locally);
+        welcome.max_message_bytes +=
+            8 * self.spec.problem.span(agent).len() as u64 * u64::from(hello.takes_metric);
         let accepted = Some(hello.max_message_bytes).filter(|&bytes| bytes > 0);
         let (needed, accepted) = (welcome.max_message_bytes, accepted.unwrap_or(wire::DEFAULT_MESSAGE_BYTES));
         if needed > accepted {

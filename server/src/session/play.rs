@@ -20,6 +20,7 @@ const COUNT_BITS: u32 = 36;
 pub(crate) struct Abilities {
     pub solves_locally: bool,
     pub private_term: bool,
+    pub takes_metric: bool,
     pub encoding: Encoding,
 }
 
@@ -79,7 +80,14 @@ impl Play {
             .iter_mut()
             .zip(all_abilities)
             .for_each(|(player, &abilities)| player.abilities = abilities);
+        (0..self.players.len()).for_each(|agent| self.declare(agent));
         self.begin_round();
+    }
+
+    /// Tells the driver what the agent can do. The server's own local solver takes any metric.
+    fn declare(&mut self, agent: usize) {
+        let Abilities { solves_locally, takes_metric, .. } = self.players[agent].abilities;
+        self.driver.set_takes_metric(agent, takes_metric || !solves_locally);
     }
 
     /// Whether `task_id` is the task that `agent` owes.
@@ -97,6 +105,7 @@ impl Play {
     pub fn rejoin(&mut self, agent: usize, abilities: Abilities) {
         self.outbox.retain(|task| task.0 != agent);
         let before = std::mem::replace(&mut self.players[agent].abilities, abilities);
+        self.declare(agent);
         match self.players[agent].job {
             Job::Done => {}
             _ if before.solves_locally == abilities.solves_locally => self.send(agent),
@@ -186,7 +195,9 @@ impl Play {
             self.driver.round().and_then(Round::subproblems).ok_or("no task waits")?;
         let (block, span) = (&self.spec.problem.blocks()[agent], self.spec.problem.span(agent));
         let frozen = Point::new(frozen[span.clone()].to_vec(), Others::default());
-        let solve = LocalSolve::new(block, &Subproblem::new(frozen, centre[span].to_vec(), steps[agent]))?;
+        let mut subproblem = Subproblem::new(frozen, centre[span].to_vec(), steps[agent]);
+        subproblem.metric = self.driver.round().and_then(|round| round.metric(agent)).cloned();
+        let solve = LocalSolve::new(block, &subproblem)?;
         Ok(Job::Solve(Box::new(solve), at_point))
     }
 
@@ -203,7 +214,12 @@ impl Play {
         let subproblem = || {
             let (centre, steps) = (self.vectors.centre.as_ref()?, self.driver.round()?.subproblems()?.2);
             let frozen = view(&self.vectors.frozen, None)?;
-            Some(v1::Subproblem::new(frozen, centre.block(problem, agent, encoding), steps[agent]))
+            let learnt = self.driver.round()?.metric(agent).filter(|_| player.abilities.takes_metric);
+            Some(v1::Subproblem {
+                metric: learnt
+                    .and_then(|metric| Some(wire::vector(metric.as_diagonal()?.to_vec(), encoding))),
+                ..v1::Subproblem::new(frozen, centre.block(problem, agent, encoding), steps[agent])
+            })
         };
         let (evaluate, propose) = match &player.job {
             Job::Done => return,

@@ -200,6 +200,14 @@ impl Auto {
             }),
             _ => None,
         };
+        // An agent can join again without taking a metric.
+        let is_refused = |agent: usize| weights.learnt.get(agent).is_some() && !context.takes_metric[agent];
+        let fitted = fitted.or_else(|| {
+            let ones = vec![1.0; weights.agents.len()];
+            (0..ones.len())
+                .any(is_refused)
+                .then(|| tuner::scaled(context, &weights, &mut self.curvatures, &ones, None))
+        });
         let restart = self.adopt(context, fitted, was_coupled, lost, (&new.point, &prices));
         let probe = context
             .options
