@@ -146,3 +146,33 @@ pub(crate) fn charged<'a>(problem: &Problem, candidate: &Candidate, operator: &'
 fn charge(slack: f64, weight: f64, moved: f64) -> f64 {
     if slack == 0.0 { 0.0 } else { slack / moved.max((slack / weight).sqrt()) }
 }
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    /// Two free agents of one variable.
+    pub fn pair() -> Problem {
+        Problem::new(vec![Block::new("a", 1), Block::new("b", 1)], vec![]).unwrap()
+    }
+
+    pub fn evaluated(problem: &Problem, point: &[f64], operator: &[f64]) -> Evaluation {
+        let public = vec![false; problem.blocks().len()];
+        Evaluation::new(
+            problem,
+            &public,
+            &problem.start(),
+            Candidate::at(point.to_vec()),
+            operator.to_vec().into(),
+        )
+    }
+
+    #[test]
+    fn a_bound_takes_up_only_what_pushes_against_it() {
+        let problem =
+            Problem::new(vec![Block::new("a", 3).with_domain(Domain::between(0.0, 1.0))], vec![]).unwrap();
+        let at = evaluated(&problem, &[0.0, 1.0, 0.5], &[1e9, 3.0, -4.0]);
+        assert_eq!((&*at.slope, at.residual), (&[0.0, 3.0, -4.0][..], 5.0));
+        assert!(at.is_held(0) && !at.is_held(1));
+    }
+}

@@ -269,3 +269,50 @@ impl<'a> Settling<'a> {
         Some(self.problem.parts().map(|(_, span)| span.map(error).fold(0.0, f64::max)).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::monitor::Monitor;
+    use crate::residual::tests::{evaluated, pair};
+
+    /// The verdict and the errors after `steps` points, whose errors start at 1 and fall by `rates` a step. The
+    /// solution is (2, 2) in `units`, where V is `stiffness` times the error.
+    fn judged(steps: i32, rates: [f64; 2], stiffness: [f64; 2], units: [f64; 2]) -> (Verdict, Vec<f64>) {
+        let (problem, mut monitor) = (pair(), Monitor::new(&pair(), Vec::new(), 0));
+        for step in 0..steps {
+            let errors = rates.map(|rate| rate.powi(step));
+            let point = [0, 1].map(|at| (2.0 + errors[at]) * units[at]);
+            let operator = [0, 1].map(|at| stiffness[at] * errors[at] / units[at]);
+            monitor.observe(&problem, &evaluated(&problem, &point, &operator), step as u64);
+        }
+        let latest = monitor.latest().unwrap();
+        let settling =
+            Settling::new(&problem, &[false; 2], &[0.0; 2], 1e-3, monitor.trail(&latest.at, latest.size));
+        (settling.verdict(), settling.errors().unwrap_or_default())
+    }
+
+    #[test]
+    fn a_point_settles_once_a_tenfold_fall_fits_its_leeway_in_any_units() {
+        for units in [[1.0, 1.0], [1e-6, 1e6], [1e9, 1e9]] {
+            assert_eq!(judged(12, [0.6; 2], [1.0; 2], units).0, Verdict::Moving);
+            let (verdict, errors) = judged(24, [0.6; 2], [1.0; 2], units);
+            assert_eq!(verdict, Verdict::Settled);
+            assert!(
+                (0..2).all(|at| (1.0..10.0).contains(&(errors[at] / units[at] / 0.6f64.powi(23)))),
+                "{errors:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_stuck_variable_is_not_settled_however_small_its_residual() {
+        assert_eq!(judged(24, [0.6, 1.0 - 1e-9], [1.0, 1e-12], [1.0; 2]).0, Verdict::Unknown);
+    }
+
+    #[test]
+    fn a_fast_fall_is_followed_further() {
+        assert_eq!(judged(8, [0.2; 2], [1.0; 2], [1.0; 2]).0, Verdict::Unknown);
+        assert_eq!(judged(17, [0.2; 2], [1.0; 2], [1.0; 2]).0, Verdict::Settled);
+    }
+}

@@ -114,3 +114,39 @@ impl Weights {
             .hypot(self.row_norm(&at.rows))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Block, Constraint, Matrix, Metric, Relation};
+    use crate::residual::tests::evaluated;
+
+    fn weighed(constraints: Vec<Constraint>) -> (Problem, Weights) {
+        let problem = Problem::new(vec![Block::new("a", 2), Block::new("b", 1)], constraints).unwrap();
+        let learnt = Learnt::new(vec![Metric::diagonal(vec![4.0, 0.25]).ok(), None]);
+        let weights = Weights::new(&problem, vec![4.0, 100.0], learnt);
+        (problem, weights)
+    }
+
+    #[test]
+    fn a_learnt_metric_weighs_each_variable() {
+        let (problem, weights) = weighed(vec![]);
+        assert_eq!(weights.joint(&problem).diagonal(), [16.0, 1.0, 100.0]);
+        assert_eq!(weights.residual(&problem, &evaluated(&problem, &[0.0; 3], &[8.0, 0.0, 0.0])), 2.0);
+        assert_eq!(weights.joint(&problem).descend(&[0.0; 3], 1.0, &[16.0, 2.0, 300.0]), [-1.0, -2.0, -3.0]);
+    }
+
+    #[test]
+    fn price_steps_are_as_long_as_the_primal_dual_step_allows() {
+        let row = |name: &str, unit: f64| {
+            Constraint::new(name, Relation::Equal, vec![0.0])
+                .with_term("a", Matrix::sparse((1, 2), [(0, 0, 4.0 * unit)]))
+                .with_term("b", Matrix::sparse((1, 1), [(0, 0, 10.0 * unit)]))
+        };
+        // Each row has the squared length 2 in its own unit, and two equal rows must share their room.
+        let steps = weighed(vec![row("one", 1.0), row("two", 1e3)]).1.prices;
+        assert!(
+            (steps[0] * 4.0 / PRICE_SHARE - 1.0).abs() < 1e-9 && (steps[0] / steps[1] - 1e6).abs() < 1e-3
+        );
+    }
+}

@@ -1,10 +1,12 @@
 //! The experiments of `equipoise bench`. All run over the driver that the service uses.
 
+mod ablation;
 mod table;
 mod theory;
 
 use std::str::FromStr;
 
+pub use ablation::Ablation;
 use equipoise_solver::{Error, Method, Options, Outcome, Status};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -29,17 +31,20 @@ pub enum Experiment {
     UnevenRadii,
     /// The cost of the default tolerance, against the strength of the coupling.
     Coupling,
+    /// The cost of `auto` without each of its parts.
+    Ablation,
 }
 
 impl Experiment {
     /// Every experiment, with its name.
-    pub const ALL: [(&str, Self); 6] = [
+    pub const ALL: [(&str, Self); 7] = [
         ("families", Self::Families),
         ("diagonal", Self::Diagonal),
         ("accuracy", Self::Accuracy),
         ("radii", Self::Radii),
         ("uneven-radii", Self::UnevenRadii),
         ("coupling", Self::Coupling),
+        ("ablation", Self::Ablation),
     ];
 
     fn name(self) -> &'static str {
@@ -48,7 +53,16 @@ impl Experiment {
 
     /// Runs it.
     pub fn run(self, settings: &Settings) -> Report {
-        if self == Self::Families { on_families(settings) } else { theory::run(self, settings) }
+        match self {
+            Self::Families => on_families(settings),
+            Self::Ablation => Report {
+                name: self.name(),
+                varied: "without",
+                ablations: ablation::run(settings),
+                ..Report::default()
+            },
+            _ => theory::run(self, settings),
+        }
     }
 }
 
@@ -127,7 +141,7 @@ pub struct Case {
 }
 
 /// The result of an experiment.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Report {
     /// The experiment.
     pub name: &'static str,
@@ -135,6 +149,9 @@ pub struct Report {
     pub varied: &'static str,
     /// The measurements.
     pub cases: Vec<Case>,
+    /// Those of the experiment `ablation`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ablations: Vec<Ablation>,
     /// The plots, each with a name for its file.
     #[serde(skip)]
     pub charts: Vec<(String, Chart)>,
@@ -172,5 +189,5 @@ fn on_families(settings: &Settings) -> Report {
         (Case { name: family.name.into(), runs }, (format!("family-{}", family.name), chart))
     };
     let (cases, charts) = chosen.par_iter().map(measure).unzip();
-    Report { name: Experiment::Families.name(), varied: "family", cases, charts }
+    Report { name: Experiment::Families.name(), varied: "family", cases, charts, ablations: Vec::new() }
 }

@@ -89,14 +89,16 @@ pub(super) fn run(experiment: Experiment, settings: &Settings) -> Report {
         Experiment::Accuracy => ("1 / epsilon", &[10.0, 20.0, 50.0, 100.0, 200.0, 400.0]),
         Experiment::Radii => ("factor on both radii", &factors),
         Experiment::UnevenRadii => ("factor on one radius", &factors),
-        Experiment::Families | Experiment::Coupling => ("L_xy", &[0.1, 0.3, 1.0, 3.0, 10.0, 30.0]),
+        Experiment::Families | Experiment::Ablation | Experiment::Coupling => {
+            ("L_xy", &[0.1, 0.3, 1.0, 3.0, 10.0, 30.0])
+        }
     };
     let setting = |value: f64| match experiment {
         Experiment::Diagonal => Some(Setting(value, EPSILON, [1.0; 2])),
         Experiment::Accuracy => Some(Setting(DIAGONAL, value.recip(), [1.0; 2])),
         Experiment::Radii => Some(Setting(DIAGONAL, EPSILON, [value; 2])),
         Experiment::UnevenRadii => Some(Setting(DIAGONAL, EPSILON, [value, 1.0])),
-        Experiment::Families | Experiment::Coupling => None,
+        Experiment::Families | Experiment::Ablation | Experiment::Coupling => None,
     };
     let methods = settings.methods_or(&TABLE);
     let measure = |value: f64, method: Method| match setting(value) {
@@ -146,5 +148,5 @@ pub(super) fn run(experiment: Experiment, settings: &Settings) -> Report {
         (format!("{stem}-rounds"), chart(0, "rounds")),
         (format!("{stem}-calls"), chart(1, "oracle calls")),
     ];
-    Report { name: stem, varied, cases, charts }
+    Report { ablations: Vec::new(), name: stem, varied, cases, charts }
 }

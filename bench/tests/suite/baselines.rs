@@ -14,7 +14,7 @@ fn dgda_is_linear_under_weak_coupling_and_gives_up_under_strong() {
     let weak = strongly_convex(10, 0.8, 1).with_constants();
     let rounds = [1e-3, 1e-6, 1e-9].map(|tolerance| {
         let outcome = weak.solve(&options(Method::Dgda, |options| options.tolerance = tolerance)).unwrap();
-        assert_certified(&weak, &outcome, tolerance);
+        assert_solved(&weak, &outcome, tolerance);
         outcome.rounds
     });
     assert!(rounds[2] <= 30 && rounds[2] - rounds[1] <= rounds[1] - rounds[0] + 2, "{rounds:?}");
@@ -37,7 +37,7 @@ fn both_catalyst_methods_reach_the_tolerance_and_the_gap() {
     for method in [Method::CatEg, Method::CatCatDagda] {
         for seed in 0..3 {
             let game = strongly_convex(6, 3.0, seed).with_constants();
-            assert_certified(&game, &game.solve(&options(method, |_| ())).unwrap(), (method, seed));
+            assert_solved(&game, &game.solve(&options(method, |_| ())).unwrap(), (method, seed));
             let game = quadratic(6, 100.0, seed).with_constants();
             let outcome = game.solve(&options(method, |options| options.gap = Some(1e-2))).unwrap();
             assert_eq!(outcome.status, Status::Converged, "{method}");
@@ -87,7 +87,7 @@ fn uncoupled_and_lone_agents_work() {
             assert_eq!(outcome.status, Status::Converged, "{method}: {}", outcome.message);
             assert!(TrueGap::new(&game).at(&joint(&outcome)) <= 0.02);
             if method != Method::Dm || game.blocks.len() < 3 {
-                assert_certified(&game, &game.solve(&options(method, |_| ())).unwrap(), method);
+                assert_solved(&game, &game.solve(&options(method, |_| ())).unwrap(), method);
             }
         }
     }
@@ -147,7 +147,7 @@ fn every_method_goes_on_from_its_saved_state() {
             }
         });
         match method {
-            Method::Auto => assert_certified(&game, &resumed, method),
+            Method::Auto => assert_solved(&game, &resumed, method),
             _ => assert_eq!(resumed, game.solve(&options).unwrap(), "{method}"),
         }
     }

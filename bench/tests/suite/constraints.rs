@@ -106,8 +106,7 @@ fn random_games_with_shared_constraints_converge() {
             game.constraints.push(constraint);
         }
         let outcome = game.solve(&Options::default()).unwrap();
-        assert_certified(&game, &outcome, seed);
-        assert!(outcome.constraints.iter().all(|constraint| constraint.violation <= outcome.threshold));
+        assert_solved(&game, &outcome, seed);
     }
 }
 
@@ -115,4 +114,16 @@ fn random_games_with_shared_constraints_converge() {
 fn other_methods_refuse_shared_constraints() {
     let game = cournot(vec![total("cap", Relation::AtMost, 20.0, 1.0)]).with_constants();
     assert!(game.solve(&options(Method::Eg, |_| ())).unwrap_err().message.contains("shared constraints"));
+}
+
+#[test]
+fn radii_that_hold_a_solution_are_not_refuted_by_a_broken_constraint() {
+    for (radius, status) in [(30.0, Status::Converged), (8.0, Status::Converged), (1.0, Status::Failed)] {
+        let mut game = cournot(vec![total("cap", Relation::AtMost, 20.0, 1.0)]);
+        game.blocks.iter_mut().for_each(|block| block.radius = Some(radius));
+        let outcome = game.solve(&options(Method::Auto, |options| options.gap = Some(1e-4))).unwrap();
+        assert_eq!(outcome.status, status, "{radius}: {}", outcome.message);
+        let is_near = joint(&outcome).iter().zip([7.0, 6.0, 4.5, 2.5]).all(|(x, y)| (x - y).abs() < 1e-2);
+        assert!(is_near || status == Status::Failed, "{outcome:?}");
+    }
 }

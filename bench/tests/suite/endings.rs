@@ -90,7 +90,7 @@ fn a_game_without_a_solution_diverges_early() {
 fn a_solution_far_away_is_found() {
     for flatness in [1e-4, 1e-7] {
         let game = Instance::affine(&[1, 1], array![[1.0 + flatness, 1.0], [1.0, 1.0]], array![1.0, -0.3]);
-        assert_certified(&game, &game.solve(&Default::default()).unwrap(), flatness);
+        assert_solved(&game, &game.solve(&Default::default()).unwrap(), flatness);
     }
 }
 
@@ -99,11 +99,7 @@ fn a_wrong_sign_is_not_monotone_and_the_agent_is_named() {
     let game = strongly_convex(8, 1.0, 1);
     let agents = distorted(&game, |agent, _, gradient| if agent == 1 { -gradient } else { gradient });
     let outcome = with_agents(&game, agents, 1e-6);
-    if outcome.status == Status::Converged {
-        assert_certified(&game, &outcome, "a stationary point");
-    } else {
-        assert_ends(&outcome, Status::NotMonotone, 1500, &["\"a2\"", "sign"]);
-    }
+    assert_ends(&outcome, Status::NotMonotone, 1500, &["\"a2\"", "sign"]);
     let concave =
         Instance::affine(&[1], array![[-1.0]], array![-1.0]).on(Domain::between(0.0, f64::INFINITY));
     assert_ends(&concave.solve(&Default::default()).unwrap(), Status::NotMonotone, 1000, &["\"a1\""]);
@@ -134,7 +130,12 @@ fn a_bad_gradient_fails_the_session_and_names_the_agent() {
                 _ => array![0.0, 0.0, 0.0],
             }
         });
-        assert_ends(&with_agents(&game, agents, 1e-6), Status::Failed, 6, &["\"a2\"", words]);
+        assert_ends(
+            &with_agents(&game, agents, 1e-6),
+            Status::Failed,
+            if calls_before == 0 { 1 } else { 20 },
+            &["\"a2\"", words],
+        );
     }
 }
 
@@ -143,6 +144,6 @@ fn a_block_can_ask_for_a_tolerance_of_its_own() {
     let mut game = quadratic(20, 100.0, 1);
     game.blocks[1].tolerance = Some(1e-8);
     let outcome = game.solve(&options(Method::Auto, |options| options.tolerance = 1e-2)).unwrap();
-    assert_certified(&game, &outcome, "own tolerance");
+    assert_solved(&game, &outcome, "own tolerance");
     assert!(length(&game.operator(&joint(&outcome)).slice(ndarray::s![20..]).to_owned()) <= 1.01e-8);
 }

@@ -9,3 +9,4 @@ mod magnitudes;
 mod private;
 mod support;
 mod theorems;
+mod truth;

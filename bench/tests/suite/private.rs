@@ -46,12 +46,12 @@ fn clip(error: f64, is_honest: bool) -> impl FnOnce(Agent) -> Agent {
 fn a_private_term_gives_the_answer_of_the_public_one() {
     for seed in 0..4 {
         let (game, outcome) = solve(seed, &Options::default(), clip(0.0, true));
-        assert_certified(&game, &outcome, seed);
+        assert_solved(&game, &outcome, seed);
         let (mut game, outcome) = solve(seed, &Options::default(), |agent| {
             agent.with_term(Domain::between(-0.5, 0.5), Penalty::new(2.0, 1.0))
         });
         game.blocks[0].penalty = Penalty::new(2.0, 1.0);
-        assert_certified(&game, &outcome, seed);
+        assert_solved(&game, &outcome, seed);
     }
 }
 

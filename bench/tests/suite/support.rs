@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use equipoise_bench::Instance;
-use equipoise_solver::{Agent, Block, Domain, Driver, Method, Options, Outcome, Reply, Round, Status};
+use equipoise_solver::{
+    Agent, Block, Domain, Driver, Method, Options, Outcome, Relation, Reply, Round, Status,
+};
 use ndarray::{Array1, s};
 
 pub fn options(method: Method, change: impl FnOnce(&mut Options)) -> Options {
@@ -78,16 +80,42 @@ pub fn natural_residual(game: &Instance, outcome: &Outcome) -> f64 {
     square.sqrt()
 }
 
+/// Checks the point by the tests' own arithmetic, at a level that the solver has no say in: the natural residual
+/// must be within `tolerance` of the sizes of V at the start and of the constraints' bounds.
 #[track_caller]
-pub fn assert_certified(game: &Instance, outcome: &Outcome, case: impl std::fmt::Debug) {
+pub fn assert_solved_to(tolerance: f64, game: &Instance, outcome: &Outcome, case: impl std::fmt::Debug) {
     assert_eq!(outcome.status, Status::Converged, "{case:?}: {}", outcome.message);
-    let natural = natural_residual(game, outcome);
+    let start: Vec<f64> = game.blocks.iter().flat_map(Block::first_point).collect();
+    let penalties: f64 =
+        game.blocks.iter().map(|block| (block.penalty.l1 + block.penalty.l2) * block.size as f64).sum();
+    let bounds: f64 =
+        game.constraints.iter().flat_map(|constraint| &constraint.bound).map(|bound| bound.abs()).sum();
+    let (natural, scale) =
+        (natural_residual(game, outcome), length(&game.operator(&start)) + penalties + bounds);
+    assert!(natural <= tolerance * scale + 1e-12, "{case:?}: {natural} at the scale {scale}");
     assert!(
-        natural <= outcome.residual + 1e-3 * outcome.threshold + 1e-12,
+        natural <= outcome.residual + 1e-3 * tolerance * scale + 1e-12,
         "{case:?}: {natural} for {}",
         outcome.residual
     );
-    assert!(outcome.residual <= outcome.threshold, "{case:?}");
+    for constraint in &game.constraints {
+        let mut excess = -Array1::from(constraint.bound.clone());
+        for (name, matrix) in &constraint.terms {
+            let x = &outcome.agent(name).unwrap().solution;
+            matrix.entries().for_each(|(row, column, entry)| excess[row] += entry * x[column]);
+        }
+        let is_broken = |excess: &f64| match constraint.relation {
+            Relation::AtMost => *excess > tolerance * scale,
+            Relation::AtLeast => -excess > tolerance * scale,
+            Relation::Equal => excess.abs() > tolerance * scale,
+        };
+        assert!(!excess.iter().any(is_broken), "{case:?}: {excess}");
+    }
+}
+
+#[track_caller]
+pub fn assert_solved(game: &Instance, outcome: &Outcome, case: impl std::fmt::Debug) {
+    assert_solved_to(1e-6, game, outcome, case);
 }
 
 pub fn agents(game: &Instance) -> Vec<Agent> {

@@ -94,7 +94,9 @@ impl Ledger {
         {
             *scale = norm(&new.rows[span.clone()]);
         }
-        if new.residual < self.best.as_ref().map_or(f64::INFINITY, |best| best.residual) {
+        // Once a residual has been small, only the settled test asks for more.
+        let least = self.best.as_ref().map_or(f64::INFINITY, |best| best.residual);
+        if new.residual < least && least > self.threshold(options) {
             let may_end = new.residual <= self.threshold(options);
             self.cliff.observe(new.residual, may_end, || distance(new.point(), &self.start));
         }
@@ -231,5 +233,48 @@ impl Ledger {
             cuts.bound(problem, &self.start)
         });
         own.flatten().into_iter().chain(at.candidate.gap_bound).reduce(f64::min)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::residual::tests::pair;
+
+    fn after(problem: &Problem, points: &[([f64; 2], [f64; 2])]) -> Ledger {
+        let mut ledger = Ledger::new(problem, &[false; 2]);
+        for (point, operator) in points {
+            ledger.record(
+                problem,
+                &Options::default(),
+                Candidate::at(point.to_vec()),
+                operator.to_vec().into(),
+            );
+        }
+        ledger
+    }
+
+    #[test]
+    fn the_threshold_follows_the_first_residual_and_the_best_point_is_kept() {
+        let ledger =
+            after(&pair(), &[([0.0; 2], [-3.0, -4.0]), ([2.0, 4.0], [-1.0, 0.0]), ([5.0, 4.0], [2.0, 0.0])]);
+        assert!(
+            (ledger.threshold(&Options::default()) - 5e-6).abs() < 2e-12 && !ledger.contradicts_monotone()
+        );
+        assert_eq!(&**ledger.best.unwrap().point(), [2.0, 4.0]);
+    }
+
+    #[test]
+    fn a_gradient_that_falls_along_a_step_names_its_agent() {
+        let ledger = after(&pair(), &[([0.0; 2], [1.0, 1.0]), ([0.1, 1.0], [1.1, -1.0])]);
+        assert!(ledger.not_monotone(&pair()).unwrap().message.contains("\"b\""));
+    }
+
+    #[test]
+    fn the_gap_bound_of_a_constant_gradient_is_exact() {
+        let blocks = ["a", "b"].map(|name| Block::new(name, 1).with_domain(Domain::between(0.0, 4.0)));
+        let problem = Problem::new(blocks.to_vec(), vec![]).unwrap();
+        let ledger = after(&problem, &[([0.0; 2], [2.0, -3.0]), ([1.0, 3.0], [2.0, -3.0])]);
+        assert!((ledger.gap_bound(&problem, ledger.latest.as_ref().unwrap()).unwrap() - 5.0).abs() < 1e-12);
     }
 }

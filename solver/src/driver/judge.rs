@@ -123,7 +123,13 @@ impl Driver {
         }
         let may_be_solved =
             options.gap.is_none() && ledger.noise.is_empty() && stays_at(&ledger.start, &latest.at);
-        match watch.look(problem, ledger, monitor, self.tally.rounds) {
+        match watch.look(
+            problem,
+            ledger,
+            monitor,
+            self.tally.rounds,
+            ledger.best_merit(problem, options) <= 1.0,
+        ) {
             Look::End(ending) => Err(ending),
             Look::GoOn if !may_be_solved => next,
             Look::GoOn | Look::Probe => {

@@ -41,7 +41,15 @@ pub(crate) enum Look {
 }
 
 impl Watch {
-    pub fn look(&mut self, problem: &Problem, ledger: &Ledger, monitor: &Monitor, rounds: u64) -> Look {
+    /// `is_small` says that the residual is within its threshold, so that only settling is left.
+    pub fn look(
+        &mut self,
+        problem: &Problem,
+        ledger: &Ledger,
+        monitor: &Monitor,
+        rounds: u64,
+        is_small: bool,
+    ) -> Look {
         if self.since != monitor.halved_at() {
             *self = Self { since: monitor.halved_at(), ..Self::default() };
         }
@@ -73,10 +81,16 @@ impl Watch {
             largest(errors.iter().zip(&monitor.weights().agents).map(|(error, weight)| error / weight.sqrt()))
         };
         let stalled = |errors: &[f64], cause: &str, fix: &str| {
+            let residual = ledger.best.as_ref().map_or(latest.at.residual, |best| best.residual);
+            let (state, advice) = match is_small {
+                true => (
+                    "The point does not settle, though the residual",
+                    "If the gradients only fade as the point runs on, add an l2 penalty",
+                ),
+                false => ("The residual", "Raise the tolerance"),
+            };
             let message = format!(
-                "The residual has reached its floor at {:.2e}: {cause} agent {:?} is about {:.1e}. \
-                 Raise the tolerance, or {fix}.",
-                ledger.best.as_ref().map_or(latest.at.residual, |best| best.residual),
+                "{state} has reached its floor at {residual:.2e}: {cause} agent {:?} is about {:.1e}. {advice}, or {fix}.",
                 problem.name(worst(errors)),
                 norm(errors)
             );

@@ -192,3 +192,42 @@ impl Mixer {
         mixed
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The distance from the fixed point 1, 2, ... after mixing `steps` records of a map that does not contract.
+    fn error_after(steps: usize, capacity: usize, remeasure_at: usize) -> f64 {
+        let (mut mixer, mut x, mut scale) = (Mixer::new(capacity, true, 4, 4), vec![0.0; 4], 1.0);
+        for step in 0..steps {
+            let error: Vec<f64> =
+                (0..4).map(|at| [0.5, 1.0, 3.0, -2.0][at] * (x[at] - 1.0 - at as f64)).collect();
+            if step == remeasure_at {
+                scale = 100.0;
+                mixer.error *= 10.0;
+                mixer.remeasure(&|error: &[f64]| error.iter().map(|e| scale * e).collect());
+            }
+            let record: Vec<f64> =
+                x.iter().zip(&error).map(|(x, e)| x - e).chain(error.iter().copied()).collect();
+            let size = (scale * dot(&error, &error)).sqrt();
+            mixer.push(record.into(), size, &|error: &[f64]| error.iter().map(|e| scale * e).collect());
+            assert!(mixer.depth() <= capacity);
+            x = mixer.mix();
+        }
+        crate::vector::distance(&x, &[1.0, 2.0, 3.0, 4.0])
+    }
+
+    #[test]
+    fn an_affine_map_is_solved_in_as_many_steps_as_it_has_variables() {
+        assert!(
+            error_after(4, 10, 99) > 0.1 && error_after(5, 10, 99) < 1e-2 && error_after(8, 10, 99) < 1e-8
+        );
+        assert!(error_after(8, 0, 99) > 100.0);
+    }
+
+    #[test]
+    fn the_history_outlives_a_change_of_the_measure() {
+        assert!(error_after(5, 10, 3) < 1e-2);
+    }
+}
