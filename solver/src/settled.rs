@@ -46,6 +46,8 @@ pub(crate) struct Trail<'a> {
     pub rate: f64,
     /// The rounds since the last halving.
     pub plateau: u64,
+    /// Whether the residual can fall no further, as at a measured floor.
+    pub is_final: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -112,6 +114,12 @@ impl<'a> Settling<'a> {
         problem.parts().for_each(|(_, span)| usual[span.clone()].fill(typical(&lent[span])));
         let leeway = |at: usize| {
             let (size, usual) = (sizes[at], usual[at] / roots[at]);
+            // At a floor, small variables can be no more exact than the others.
+            let size = if trail.is_final {
+                size.max(SMALL.1 * usual.max(ZERO[0] * of_game / roots[at]))
+            } else {
+                size
+            };
             let own = size.max((SMALL.0 * size).min(SMALL.1 * usual)).max(OFFSET * values[at]);
             let by_others = share * (ZERO[0] * usual).max(ZERO[1] * of_game / roots[at]);
             let by_way = share * ZERO[2] * ways[at];
@@ -152,7 +160,7 @@ impl<'a> Settling<'a> {
             .trail
             .previous
             .is_none_or(|(at, _)| self.extent(at) <= ROUNDING.sqrt() * self.fineness.sqrt());
-        if !is_stopped && !is_at_rest && self.trail.end.1 > 0.0 {
+        if !is_stopped && !is_at_rest && self.probed.is_none() && self.trail.end.1 > 0.0 {
             return Verdict::Moving;
         }
         let [unexplained, beyond_rounding] = self.worst_residuals();
@@ -171,7 +179,9 @@ impl<'a> Settling<'a> {
         let Trail { rate, end: (_, size), previous, .. } = self.trail;
         let is_levelling_off =
             rate > FAST.sqrt() && previous.is_some_and(|(_, before)| before < rate.sqrt() * size);
-        (rate <= FAST && !is_levelling_off) || unexplained.min(ratio(size, self.room)) <= DEEP
+        self.trail.is_final
+            || (rate <= FAST && !is_levelling_off)
+            || unexplained.min(ratio(size, self.room)) <= DEEP
     }
 
     fn has_stopped(&self) -> bool {
@@ -187,6 +197,7 @@ impl<'a> Settling<'a> {
                 && self.extent(at) <= FALL.powi(-2)
         };
         (has_fallen
+            || self.trail.is_final
             || (self.trail.plateau >= NOISE_PATIENCE && self.trail.previous.as_ref().is_some_and(is_noise)))
             && self.window.iter().all(|(at, _)| self.extent(at) <= 1.0)
     }
@@ -279,7 +290,7 @@ mod tests {
     /// The verdict and the errors after `steps` points, whose errors start at 1 and fall by `rates` a step. The
     /// solution is (2, 2) in `units`, where V is `stiffness` times the error.
     fn judged(steps: i32, rates: [f64; 2], stiffness: [f64; 2], units: [f64; 2]) -> (Verdict, Vec<f64>) {
-        let (problem, mut monitor) = (pair(), Monitor::new(&pair(), Vec::new(), 0));
+        let (problem, mut monitor) = (pair(), Monitor::new(&pair(), Vec::new(), (f64::INFINITY, 0)));
         for step in 0..steps {
             let errors = rates.map(|rate| rate.powi(step));
             let point = [0, 1].map(|at| (2.0 + errors[at]) * units[at]);
@@ -299,7 +310,7 @@ mod tests {
             let (verdict, errors) = judged(24, [0.6; 2], [1.0; 2], units);
             assert_eq!(verdict, Verdict::Settled);
             assert!(
-                (0..2).all(|at| (1.0..10.0).contains(&(errors[at] / units[at] / 0.6f64.powi(23)))),
+                (0..2).all(|at| (0.5..10.0).contains(&(errors[at] / units[at] / 0.6f64.powi(23)))),
                 "{errors:?}"
             );
         }

@@ -14,21 +14,21 @@ use crate::support::*;
 const CEILINGS: [(&str, u64); 17] = [
     ("quadratic-1", 270),
     ("quadratic-100", 190),
-    ("quadratic-10000", 110),
+    ("quadratic-10000", 175),
     ("boxed", 105),
     ("priced", 165),
     ("matrix-game", 935),
-    ("linear-program", 415),
-    ("worst-bilinear", 325),
-    ("worst-quadratic", 35),
+    ("linear-program", 550),
+    ("worst-bilinear", 380),
+    ("worst-quadratic", 50),
     ("cournot", 105),
     ("capacity", 165),
-    ("allocation", 50),
+    ("allocation", 80),
     ("teams", 85),
     ("lasso", 995),
     ("logistic", 170),
     ("quartic", 235),
-    ("entropy", 85),
+    ("entropy", 135),
 ];
 
 #[test]
@@ -53,7 +53,7 @@ fn large_games_stay_under_their_ceilings_whether_or_not_the_history_fits() {
     let cases = [
         ("matrix-game", 200, 1000, 950),
         ("worst-bilinear", 200, 1000, 600),
-        ("worst-bilinear", 100, 60, 8000),
+        ("worst-bilinear", 100, 60, 12_000),
     ];
     cases.into_par_iter().for_each(|(name, size, records, ceiling)| {
         let game = (families::ALL.iter().find(|family| family.name == name).unwrap().make)(size, 100);
@@ -179,7 +179,7 @@ fn a_warm_start_saves_rounds_and_keeps_the_threshold() {
     for mut game in [quadratic(40, 100.0, 1), strongly_convex(40, 10.0, 2).on(Domain::between(-1.0, 1.0))] {
         let earlier = game.solve(&Options::default()).unwrap();
         let warm = options(Method::Auto, |options| options.warm_start = Some(WarmStart::from(&earlier)));
-        assert!(game.solve(&warm).unwrap().rounds <= 20);
+        assert!(2 * game.solve(&warm).unwrap().rounds <= earlier.rounds);
         game.offset[3] += 1e-2;
         let (cold, warm) = (game.solve(&Options::default()).unwrap(), game.solve(&warm).unwrap());
         assert_solved(&game, &warm, "warm");

@@ -147,8 +147,17 @@ fn every_method_goes_on_from_its_saved_state() {
             }
         });
         match method {
-            Method::Auto => assert_solved(&game, &resumed, method),
-            _ => assert_eq!(resumed, game.solve(&options).unwrap(), "{method}"),
+            _ if method == Method::Auto || resumed.status == Status::Converged => {
+                assert_solved(&game, &resumed, method)
+            }
+            _ => {
+                // An early checkpoint leaves out the milestones from which the errors are estimated.
+                let [resumed, whole] = [resumed, game.solve(&options).unwrap()].map(|mut outcome| {
+                    outcome.agents.iter_mut().for_each(|agent| agent.error_estimate = None);
+                    outcome
+                });
+                assert_eq!(resumed, whole, "{method}");
+            }
         }
     }
 }

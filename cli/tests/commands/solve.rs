@@ -70,7 +70,9 @@ fn every_option_reaches_the_solver() {
     let warm = folder.write("result.json", utf16(&cold.out));
     let cold = cold.json()["rounds"].as_u64().unwrap();
     assert!(rounds(&["--warm-start", &warm]) < cold / 2);
-    assert!(rounds(&["--tolerance", "0.1"]) < cold && rounds(&["--absolute-tolerance", "0.01"]) < cold);
+    let threshold = |flags: &[&str]| solve(flags).ok().json()["threshold"].as_f64().unwrap();
+    assert!(threshold(&["--tolerance", "0.1"]) > 1e4 * threshold(&[]));
+    assert!(threshold(&["--absolute-tolerance", "0.01"]) >= 0.01);
     assert!(rounds(&["--mixing-memory", "0"]) != cold);
     let dm = ["--method", "dm", "--gap", "0.05"];
     assert!(solve(&dm).ok().json()["gap_bound"].as_f64().unwrap() <= 0.05);

@@ -40,6 +40,8 @@ pub(super) struct Saved {
     pub ledger: Ledger,
     pub tally: Tally,
     pub milestones: Vec<Mark>,
+    /// The least residual when that last halved, and the round.
+    pub record: Option<(f64, u64)>,
     pub watch: Watch,
     pub probe: Option<Probe>,
 }
@@ -82,6 +84,7 @@ impl From<Format1> for Saved {
             ledger,
             tally,
             milestones: Vec::new(),
+            record: None,
             watch: Watch::default(),
             probe: None,
         }

@@ -10,7 +10,7 @@ use crate::options::{Method, Options};
 use crate::outcome::Status;
 use crate::residual::Evaluation;
 use crate::round::{Proposals, Round};
-use crate::settled::{self, Settling};
+use crate::settled::{self, Settling, Trail};
 use crate::shared::Shared;
 use crate::vector::{distance, largest, norm};
 
@@ -33,6 +33,7 @@ impl Driver {
         let tolerance = Some(self.options.tolerance).filter(|&tolerance| tolerance > 0.0);
         let share = tolerance.unwrap_or(Options::default().tolerance).max(f64::EPSILON).sqrt();
         let trail = self.monitor.trail(at, self.monitor.weights().residual(&self.problem, at));
+        let trail = Trail { is_final: self.is_at_floor, ..trail };
         let settling = Settling::new(&self.problem, &self.ledger.private, &self.ledger.start, share, trail);
         match &self.responses {
             Some((base, change)) => settling.with_probe(base, change),
@@ -130,7 +131,7 @@ impl Driver {
             self.tally.rounds,
             ledger.best_merit(problem, options) <= 1.0,
         ) {
-            Look::End(ending) => Err(ending),
+            Look::End(ending) => self.end_at_floor(ending),
             Look::GoOn if !may_be_solved => next,
             Look::GoOn | Look::Probe => {
                 let begun = Probe::noise(
@@ -141,6 +142,21 @@ impl Driver {
                 );
                 Ok(self.begin_probe(begun))
             }
+        }
+    }
+
+    /// Ends a session whose residual can fall no further, unless its best point is the answer all the same.
+    pub(super) fn end_at_floor(&mut self, ending: Ending) -> Result<Round, Ending> {
+        let Some(best) = self.ledger.best.clone().filter(|_| ending.status == Status::Stalled) else {
+            return Err(ending);
+        };
+        (self.is_at_floor, self.responses) = (true, None);
+        match self.judge(&best) {
+            Verdict::End(ending) => self.conclude(ending),
+            Verdict::Probe(leeway) => {
+                Ok(self.begin_probe(Probe::response(&self.problem, &best, &leeway, Err(ending))))
+            }
+            Verdict::GoOn => Err(ending),
         }
     }
 
@@ -174,10 +190,17 @@ impl Driver {
                 return probe.held;
             }
         }
-        match self.judge(&probe.base) {
+        // The start can be the answer, once its rounding is known.
+        let base = self
+            .ledger
+            .best
+            .clone()
+            .filter(|best| best.point().is_same(&self.ledger.start))
+            .unwrap_or(probe.base);
+        match self.judge(&base) {
             Verdict::End(ending) => self.conclude(ending),
             Verdict::Probe(leeway) => {
-                Ok(self.begin_probe(Probe::response(&self.problem, &probe.base, &leeway, probe.held)))
+                Ok(self.begin_probe(Probe::response(&self.problem, &base, &leeway, probe.held)))
             }
             Verdict::GoOn => probe.held,
         }

@@ -65,6 +65,8 @@ pub struct Driver {
     /// The point of the last probe of the responses, and what it found.
     responses: Option<(Evaluation, Vec<f64>)>,
     retreats: [u32; 2],
+    /// Whether the residual can fall no further.
+    is_at_floor: bool,
 }
 
 impl Driver {
@@ -81,7 +83,8 @@ impl Driver {
             let message = format!("{} can't handle one; use the method auto or dm", options.method);
             return Err(Error::new("private term", message).within("agent", problem.name(agent)));
         }
-        let (ledger, monitor) = (Ledger::new(&problem, private), Monitor::new(&problem, Vec::new(), 0));
+        let (ledger, monitor) =
+            (Ledger::new(&problem, private), Monitor::new(&problem, Vec::new(), (f64::INFINITY, 0)));
         let takes_metric = &vec![false; agents];
         let context = Context {
             problem: &problem,
@@ -100,6 +103,7 @@ impl Driver {
             ledger,
             tally: Tally { calls: vec![0; agents], ..Tally::default() },
             milestones: Vec::new(),
+            record: None,
             watch: Watch::default(),
             probe: None,
         };
@@ -108,15 +112,17 @@ impl Driver {
 
     /// Goes on from a checkpoint of a session with this problem and these options.
     pub fn resume(problem: Arc<Problem>, options: Options, checkpoint: Checkpoint) -> Self {
-        let Saved { method, round, ending, ledger, tally, milestones, watch, probe, .. } = *checkpoint.0;
+        let Saved { method, round, ending, ledger, tally, milestones, record, watch, probe, .. } =
+            *checkpoint.0;
         let (agents, method) = (problem.blocks().len(), Stepper::resume(&problem, &options, method));
-        let mut monitor = Monitor::new(&problem, milestones, tally.rounds);
+        let mut monitor = Monitor::new(&problem, milestones, record.unwrap_or((f64::INFINITY, tally.rounds)));
         method.weights().inspect(|weights| monitor.reweigh(&problem, weights));
         Self {
             takes_metric: vec![false; agents],
             replies: vec![None; agents],
             responses: None,
             retreats: [0; 2],
+            is_at_floor: false,
             problem,
             options,
             method,
@@ -143,6 +149,7 @@ impl Driver {
             ledger: self.ledger.clone(),
             tally: self.tally.clone(),
             milestones: milestones[first..].to_vec(),
+            record: Some(self.monitor.record()),
             watch: self.watch.clone(),
             probe: self.probe.clone(),
         }))
@@ -213,6 +220,9 @@ impl Driver {
             Some(probe) => self.step_probe(probe, evaluated.map(|(_, operator)| operator), proposals),
             None => self.step_method(evaluated, proposals, probed, of_evaluation.or(of_proposals)),
         };
+        // The steps of `dm` end where they are lost in rounding.
+        let is_floor = self.options.method == Method::Dm && !self.is_at_floor;
+        let next = next.or_else(|ending| if is_floor { self.end_at_floor(ending) } else { Err(ending) });
         match next.and_then(|round| self.round_limit().map_or(Ok(round), Err)) {
             Ok(round) => self.round = Some(round),
             Err(ending) => self.ending = Some(ending),

@@ -56,12 +56,12 @@ impl Accelerated {
     /// The next estimate, after a step along which the curvature `met` was found.
     fn estimate(&mut self, curvature: f64, weight: f64, met: f64, overshot: bool) -> f64 {
         self.excessive = if EXCESS * met.max(weight) < curvature { self.excessive + 1 } else { 0 };
-        self.boost = if overshot { (2.0 * self.boost).max(1.0) } else { 0.0 };
+        self.boost = if overshot { (2.0 * self.boost).clamp(1.0, GROWTH) } else { 0.0 };
         if overshot {
             if std::mem::take(&mut self.is_lowered) {
                 self.wait = self.wait.saturating_mul(WAIT.1);
             }
-            (1.1 * met).max(self.boost * curvature).min(GROWTH * (curvature + weight))
+            (1.1 * met).max(self.boost * curvature).min(GROWTH * (curvature + weight)).min(f64::MAX.sqrt())
         } else if self.excessive >= self.wait {
             (self.excessive, self.is_lowered, self.shortest) = (0, true, f64::INFINITY);
             curvature / (curvature / met.max(weight)).sqrt().min(GROWTH)
@@ -93,7 +93,7 @@ impl Solver for Accelerated {
             let is_stuck = calls >= MOST_CALLS || (!overshot && (calls - self.shortest_at) as f64 > patience);
             // A clearly concave stretch is a sign error or noise; more steps would run away.
             let is_concave = secant.bend < -0.5 * weight - 1e-3 * secant.slope;
-            if is_stuck || is_concave || secant.length <= local.resolution() {
+            if is_stuck || is_concave || curvature >= f64::MAX.sqrt() || secant.length <= local.resolution() {
                 return Ok(Flow::Stop);
             }
             curvature = self.estimate(curvature, weight, met, overshot);

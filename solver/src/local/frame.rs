@@ -11,6 +11,8 @@ pub(super) struct Frame {
     pub step: Step,
     metric: Metric,
     pub start: Vec<f64>,
+    /// The start's norm, times the root of the precision. A kink at zero is approached no further.
+    start_size: f64,
     centre: Vec<f64>,
     pub point: Vec<f64>,
     /// V at `point`, once told.
@@ -34,6 +36,7 @@ impl Frame {
         let metric = subproblem.metric.as_ref().unwrap_or(&block.metric).clone();
         block.project(&metric, &mut start);
         Self {
+            start_size: f64::EPSILON.sqrt() * metric.norm(&start),
             metric,
             step: subproblem.step,
             centre: subproblem.centre.clone(),
@@ -59,7 +62,7 @@ impl Frame {
             calls: self.calls,
             slack: self.slack,
             // A step that was lost in rounding has not tested the estimate.
-            curvature: self.curvature * if self.point == self.start { 0.01 } else { 1.0 },
+            curvature: if self.point == self.start { 0.0 } else { self.curvature },
         }
     }
 }
@@ -180,7 +183,7 @@ impl Local<'_, '_> {
 
     /// A step shorter than this is lost in the rounding of the point.
     pub fn resolution(&self) -> f64 {
-        2.0 * f64::EPSILON * self.frame.metric.norm(&self.frame.point)
+        2.0 * f64::EPSILON * self.frame.metric.norm(&self.frame.point).max(self.frame.start_size)
     }
 
     /// The residual that the test allows at the point. Its relative part vanishes at a solution, so it has

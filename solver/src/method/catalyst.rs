@@ -40,7 +40,8 @@ impl Saddle {
                 context.ledger.threshold(context.options).min(block.tolerance.unwrap_or(f64::INFINITY));
             match context.options.gap {
                 Some(gap) => gap / (2.0 * radius * radius),
-                None => threshold / (3.0 * radius * block.metric.stretch()),
+                // A point only settles well below the threshold.
+                None => threshold / (3e3 * radius * block.metric.stretch()),
             }
         })
     }

@@ -51,8 +51,8 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
-    /// A monitor that goes on from these milestones.
-    pub fn new(problem: &Problem, milestones: Vec<Mark>, round: u64) -> Self {
+    /// A monitor that goes on from these milestones and this record.
+    pub fn new(problem: &Problem, milestones: Vec<Mark>, record: (f64, u64)) -> Self {
         let (weights, last) = (Arc::new(Weights::declared(problem)), milestones.last().cloned());
         Self {
             weights_then: weights.clone(),
@@ -63,7 +63,7 @@ impl Monitor {
             flat: None,
             latest: last,
             previous: None,
-            record: (f64::INFINITY, round),
+            record,
         }
     }
 
@@ -143,6 +143,10 @@ impl Monitor {
         self.flat.as_ref()
     }
 
+    pub fn record(&self) -> (f64, u64) {
+        self.record
+    }
+
     /// The round in which the residual last halved.
     pub fn halved_at(&self) -> u64 {
         self.milestones.last().map_or(self.record.1, |mark| mark.round)
@@ -170,6 +174,7 @@ impl Monitor {
             end: (end, size),
             milestones: self.milestones.iter().rev().filter(is_other).map(pair).collect(),
             rate: self.rate(),
+            is_final: false,
             previous: self.previous.as_ref().filter(is_other).map(pair),
             plateau: self.latest.as_ref().map_or(0, |latest| latest.round.saturating_sub(self.halved_at())),
         }

@@ -40,8 +40,9 @@ impl Monitor {
     /// Whether the latest point lies far from the last milestone, though the residual is the same at both.
     pub fn is_running(&self, problem: &Problem) -> bool {
         self.milestones.last().zip(self.latest.as_ref()).is_some_and(|(from, to)| {
-            to.size <= 2.0 * from.size
-                && self.weights.distance(problem, from.at.place(), to.at.place()) >= RUNNING * to.size
+            let way = self.weights.distance(problem, from.at.place(), to.at.place());
+            let least = (RUNNING * to.size).max(self.weights.joint(problem).norm(from.at.point()));
+            to.size <= 2.0 * from.size && way >= least
         })
     }
 }
@@ -97,7 +98,7 @@ pub(crate) fn runaway(problem: &Problem, ledger: &Ledger, monitor: &Monitor) -> 
         let runner = largest(moved.iter().zip(&weights.agents).map(|(moved, weight)| moved * weight.sqrt()));
         let message = format!(
             "The game has no solution: the gradients push the same way at every distance tried, up to {:.0e}, \
-             and no domain stops them. Agent {:?} runs farthest. Check its sense, bound its domain, or add an l2 \
+             and no domain stops them. It is agent {:?} that runs farthest. Check its sense, bound its domain, or add an l2 \
              penalty. If its gradient is not that of one objective, declare it a team.",
             norm(&difference(to.at.point(), from.at.point())),
             problem.name(runner)

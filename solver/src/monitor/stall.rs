@@ -20,6 +20,8 @@ const JUMP_PATIENCE: u64 = 100;
 const RUNAWAY_PATIENCE: u64 = 5000;
 /// A constraint is plainly broken at this share of its sides.
 const BROKEN: f64 = 1e-3;
+/// A residual below this share of the noise shows that the probe has met a bend, and no noise.
+const UNDERCUT: f64 = 1e-3;
 /// How far above the noise, a slack and a prox's error the residual may sit, at most, and be held by them.
 const REACH: [f64; 3] = [1e4, 10.0, 30.0];
 
@@ -50,8 +52,8 @@ impl Watch {
         rounds: u64,
         is_small: bool,
     ) -> Look {
-        if self.since != monitor.halved_at() {
-            *self = Self { since: monitor.halved_at(), ..Self::default() };
+        if self.since != monitor.record_halved_at() {
+            *self = Self { since: monitor.record_halved_at(), ..Self::default() };
         }
         let (plateau, due) = (rounds.saturating_sub(self.since), FIRST_LOOK << self.looks.min(50));
         let Some(latest) = monitor.latest().filter(|_| 2 * plateau >= due) else { return Look::GoOn };
@@ -64,7 +66,7 @@ impl Watch {
         // The longer nothing happens, the farther above a floor the residual may sit and still be held by it.
         let reach = REACH.map(|most| (2.0 * plateau as f64 / FIRST_LOOK as f64).powf(1.5).min(most));
         let size = |errors: &[f64]| monitor.weights().least_dual_norm(problem, errors);
-        let may_be_noise = ledger.noise.is_empty() || recent < REACH[0] * size(&ledger.noise);
+        let may_be_noise = ledger.noise.is_empty() || in_units < REACH[0] * norm(&ledger.noise);
         if !self.is_probed && (may_be_noise || plateau >= JUMP_PATIENCE) {
             self.is_probed = true;
             return Look::Probe;
@@ -74,7 +76,7 @@ impl Watch {
         // Errors grow with the points and prices, and then explain nothing.
         let is_running = plateau < RUNAWAY_PATIENCE && (is_broken(&latest.at) || monitor.is_running(problem));
         let holds = |errors: &[f64], reach: f64| {
-            !is_running && recent <= reach * size(errors) && in_units <= reach * norm(errors)
+            !is_running && (!is_small || recent <= reach * size(errors)) && in_units <= reach * norm(errors)
         };
         let (slack, prox) = (&latest.at.slack_charges, &ledger.evidence.against_prox);
         let worst = |errors: &[f64]| {
@@ -108,7 +110,7 @@ impl Watch {
                 ledger.jumps[agent]
             );
             Look::End(Ending::new(Status::Stalled, message))
-        } else if holds(&ledger.noise, reach[0]) {
+        } else if holds(&ledger.noise, reach[0]) && in_units >= UNDERCUT * norm(&ledger.noise) {
             stalled(&ledger.noise, "the noise or rounding in the gradient of", "compute it more exactly")
         } else if holds(slack, reach[1]) {
             stalled(slack, "the share of the slack of", "tighten its local solver")
@@ -117,7 +119,10 @@ impl Watch {
         } else {
             ledger
                 .not_monotone(problem)
-                .filter(|_| plateau >= NOT_MONOTONE_PATIENCE)
+                .filter(|_| {
+                    plateau.min(rounds.saturating_sub(monitor.halved_at())).max(plateau / 4)
+                        >= NOT_MONOTONE_PATIENCE
+                })
                 .map_or(Look::GoOn, Look::End)
         }
     }

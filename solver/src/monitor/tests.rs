@@ -5,7 +5,7 @@ use crate::problem::{Block, Constraint, Domain, Learnt, Matrix, Relation};
 use crate::residual::tests::{evaluated, pair};
 
 fn after(problem: &Problem, points: impl IntoIterator<Item = ([f64; 2], [f64; 2])>) -> Monitor {
-    let mut monitor = Monitor::new(problem, Vec::new(), 0);
+    let mut monitor = Monitor::new(problem, Vec::new(), (f64::INFINITY, 0));
     for ((point, operator), round) in points.into_iter().zip(1..) {
         monitor.observe(problem, &evaluated(problem, &point, &operator), round);
     }

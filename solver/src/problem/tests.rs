@@ -53,7 +53,7 @@ fn contains(domain: &Domain, x: &[f64]) -> bool {
 }
 
 fn projected(block: &Block, mut x: Vec<f64>) -> Vec<f64> {
-    block.project(&mut x);
+    block.project(&block.metric, &mut x);
     x
 }
 
@@ -66,7 +66,7 @@ fn supports(penalty: Penalty, x: &[f64], slope: &[f64], other: &[f64]) -> bool {
 /// The prox of `target`, and the subgradient that it implies.
 fn prox(block: &Block, target: &[f64], weight: f64) -> (Vec<f64>, Vec<f64>) {
     let mut x = target.to_vec();
-    block.prox(&mut x, weight);
+    block.prox(&block.metric, &mut x, weight);
     let mut slope: Vec<f64> = difference(target, &x).iter().map(|step| weight * step).collect();
     block.metric.apply(1.0, &mut slope);
     (x, slope)

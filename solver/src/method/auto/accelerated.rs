@@ -165,7 +165,7 @@ impl Accelerated {
         let best = context.ledger.best.as_ref().map_or(f64::MAX, |best| best.residual);
         self.depth.observe(context.rounds, self.mixer.depth(), best);
         self.mixer.capacity = self.depth.limit;
-        let mut state = match self.extrapolation.land(context.rounds, error) {
+        let mut state = match self.extrapolation.land(context.rounds, error, &record[error_from..][..size]) {
             Landing::Retry(state) => state,
             Landing::Good => {
                 // A record of the extrapolation would only serve to undo it.

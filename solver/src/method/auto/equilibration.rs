@@ -98,9 +98,20 @@ impl Equilibration {
             () => 1.0,
         };
         let limit = MOST_EQUILIBRATION;
-        let factors: Vec<f64> =
+        let mut factors: Vec<f64> =
             self.lengths.iter().map(|row| factor(row).clamp(limit.recip(), limit)).collect();
         let is_off = factors.iter().any(|&factor| factor != 1.0);
+        // Where many rows are far off, the units differ, so every row counts. A dense row's
+        // length is the root of its weight's misfit.
+        for (_, span) in problem.parts() {
+            let off = factors[span.clone()].iter().filter(|&&factor| factor != 1.0).count();
+            if off > 1 && off as f64 >= MANY * span.len() as f64 {
+                for (factor, (least, most)) in factors[span.clone()].iter_mut().zip(&self.lengths[span]) {
+                    let row = if *most < 1.0 { *most } else { least.max(1.0) };
+                    *factor = row.powi(2).clamp(limit.recip(), limit);
+                }
+            }
+        }
         let is_doubtful = self
             .lengths
             .iter()

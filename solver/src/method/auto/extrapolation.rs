@@ -7,7 +7,7 @@
 use super::tuning::*;
 use crate::method::context::Context;
 use crate::problem::Problem;
-use crate::vector::{add_scaled, difference, scale};
+use crate::vector::{add_scaled, difference, dot, scale};
 use crate::weights::Weights;
 
 #[derive(Debug, Default)]
@@ -43,15 +43,17 @@ impl Extrapolation {
         *self = Self { landed_at: u64::MAX, ..Self::default() };
     }
 
-    /// Takes the error at the point last asked for.
-    pub fn land(&mut self, round: u64, error: f64) -> Landing {
+    /// Takes the error at the point last asked for, and the residual there.
+    pub fn land(&mut self, round: u64, error: f64, residual: &[f64]) -> Landing {
         self.landed_at = self.landed_at.min(round);
         let Some(Trial { from: (mut state, before), mut stride, length }) = self.trial.take() else {
             return Landing::None;
         };
         let (tolerated, shorter) = (TOLERATED.0 * before, TOLERATED.1 * length);
         self.landed_at = round;
-        if error <= tolerated {
+        // Beyond a kink or a narrow valley the error can be the same, but the residual points back.
+        let is_past = dot(residual, &stride[..residual.len()]) > ALIGNED * error * length;
+        if error <= tolerated && !is_past {
             self.reached = length;
             return Landing::Good;
         }

@@ -69,6 +69,8 @@ pub const AT_REST: f64 = 0.1;
 pub const LEAST_CHANGE: f64 = 2.0;
 /// The factor by which a variable's weight may be off before equilibration moves it. Less is chance.
 pub const MISFIT: f64 = 10.0;
+/// The share of a block's rows that must be off for all of them to be moved.
+pub const MANY: f64 = 0.1;
 /// The factor by which a whole block may be stiffer than the softest.
 pub const STIFFER: f64 = 100.0;
 /// The least and the most probes in a batch.
