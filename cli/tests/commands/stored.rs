@@ -116,9 +116,20 @@ async fn check(folder: &Folder) {
             if is_constrained { &[3.0, 0.5] } else { &[4.0, 1.0] },
             100.0 * options.tolerance,
         );
-        for (key, value) in session["result"].as_object().into_iter().flatten() {
-            assert_eq!(&json!(outcome)[key], value);
+        assert!(session.get("result").is_none_or(|stored| holds(&json!(outcome), stored)), "{outcome:?}");
+    }
+}
+
+/// Whether `value` has all of `stored`. Later releases can add fields.
+fn holds(value: &Value, stored: &Value) -> bool {
+    match (value, stored) {
+        (Value::Object(_), Value::Object(stored)) => {
+            stored.iter().all(|(key, part)| holds(&value[key], part))
         }
+        (Value::Array(items), Value::Array(stored)) => {
+            items.len() == stored.len() && items.iter().zip(stored).all(|(item, part)| holds(item, part))
+        }
+        _ => value == stored,
     }
 }
 
