@@ -71,16 +71,35 @@ impl Serve {
             tracing::warn!(%error, "can't raise the limit on open files");
         }
         let stop = stop_signal().map_err(Failure::other)?;
+        let mut hangup = hangup_signal().map_err(Failure::other)?;
         let server = Server::start(settings).await?;
         if let Some(address) = server.metrics_address() {
             tracing::info!("metrics on http://{address}/metrics");
         }
         tracing::info!("listening on {}", server.url());
-        stop.await;
+        let mut stop = std::pin::pin!(stop);
+        loop {
+            tokio::select! {
+                () = &mut stop => break,
+                () = hangup() => server.reload(),
+            }
+        }
         tracing::info!("stopping");
         server.shutdown().await;
         Ok(ExitCode::SUCCESS)
     }
+}
+
+/// Waits for the next SIGHUP, caught from the time of this call.
+#[cfg(unix)]
+fn hangup_signal() -> std::io::Result<impl AsyncFnMut()> {
+    let mut hangup = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+    Ok(async move || hangup.recv().await.unwrap_or_default())
+}
+
+#[cfg(not(unix))]
+fn hangup_signal() -> std::io::Result<impl AsyncFnMut()> {
+    Ok(async || std::future::pending().await)
 }
 
 /// Ctrl-C or SIGTERM, caught from the time of this call.

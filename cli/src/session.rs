@@ -30,6 +30,8 @@ pub(crate) enum Command {
     Cancel(Changing),
     /// Remove a session and its result, cancelling it first if need be
     Delete(Changing),
+    /// Print a new token for an agent's seat, and revoke the old one
+    ReplaceToken(Replacing),
     /// List the sessions, newest first
     List(Call<Format>),
 }
@@ -65,6 +67,15 @@ pub(crate) struct Changing {
     id: String,
     #[command(flatten)]
     call: Call<Format>,
+}
+
+#[derive(Args)]
+pub(crate) struct Replacing {
+    #[command(flatten)]
+    session: Changing,
+    /// The agent's name
+    #[arg(long, env = "EQUIPOISE_NAME")]
+    name: String,
 }
 
 #[derive(Args)]
@@ -113,6 +124,13 @@ impl Command {
                 match call.output.json {
                     true => text::print_json(&json!({ "id": id, "deleted": true }))?,
                     false => text::print(&[format!("deleted {id}")])?,
+                }
+            }
+            Self::ReplaceToken(Replacing { session: Changing { id, call }, name }) => {
+                let token = call.client()?.replace_token(&id, &name).await?;
+                match call.output.json {
+                    true => text::print_json(&json!({ "id": id, "tokens": { name: token } }))?,
+                    false => text::print(&[token])?,
                 }
             }
             Self::List(call) => list(&call.client()?.list().await?, &call.output)?,

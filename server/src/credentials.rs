@@ -1,6 +1,6 @@
 //! API keys and agents' tokens. Both are kept only as hashes, and compared in constant time.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use equipoise_proto::v1::ErrorReason;
@@ -9,8 +9,9 @@ use ring::{digest, hmac};
 use subtle::ConstantTimeEq;
 use tonic::Status;
 
+use crate::id::{is_id, random_hex};
 use crate::settings::read_text;
-use crate::{Error, Settings};
+use crate::{Error, Settings, lock};
 
 const TOKEN_PREFIX: &str = "eqa_";
 const SHORTEST_KEY: usize = 16;
@@ -22,10 +23,6 @@ pub(crate) fn hash(data: &[u8]) -> Hash {
     let mut hash = [0; HASH_BYTES];
     hash.copy_from_slice(digest::digest(&digest::SHA256, data).as_ref());
     hash
-}
-
-pub(crate) fn random_hex<const BYTES: usize>() -> String {
-    hex::encode(rand::random::<[u8; BYTES]>())
 }
 
 /// An agent's token as it was presented. It means nothing until a session's [`Access`] has checked it.
@@ -53,11 +50,46 @@ pub(crate) enum Caller {
     Agent(Token),
 }
 
-/// The API keys of a server.
-pub(crate) struct Keys(Vec<(Arc<str>, Hash)>);
+/// The API keys of a server. A server that starts with keys always has some.
+pub(crate) struct Keys(Mutex<KeyList>);
 
 impl Keys {
     pub fn load(settings: &Settings) -> Result<Self, Error> {
+        KeyList::load(settings).map(Mutex::new).map(Self)
+    }
+
+    /// Changes nothing if it fails.
+    pub fn reload(&self, settings: &Settings) -> Result<(), Error> {
+        KeyList::load(settings).map(|list| *lock(&self.0) = list)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        lock(&self.0).is_empty()
+    }
+
+    /// Who presents `bearer`.
+    pub fn identify(&self, bearer: Option<&str>) -> Result<Caller, Status> {
+        if let Some(token) = bearer.and_then(Token::read) {
+            return Ok(Caller::Agent(token));
+        }
+        if self.is_empty() {
+            return Ok(Caller::Tenant { name: "".into(), key: Hash::default() });
+        }
+        let why = "the server needs an API key; pass it as --key, or as `authorization: Bearer KEY`";
+        self.find(hash(bearer.ok_or_else(|| refusal(ErrorReason::BadCredential, why))?.as_bytes()))
+    }
+
+    /// The tenant whose key has this hash.
+    pub fn find(&self, key: Hash) -> Result<Caller, Status> {
+        let why = "this is no API key of the server; check it with the server's operator";
+        lock(&self.0).find(key).ok_or_else(|| refusal(ErrorReason::BadCredential, why))
+    }
+}
+
+struct KeyList(Vec<(Arc<str>, Hash)>);
+
+impl KeyList {
+    fn load(settings: &Settings) -> Result<Self, Error> {
         let mut keys = Self(Vec::new());
         keys.add("keys", &settings.keys)?;
         if let Some(path) = &settings.keys_file {
@@ -83,7 +115,7 @@ impl Keys {
                 return Err(refuse("expected a tenant's name of letters, digits and -_.@ before the ="));
             }
             check_key(key).map_err(|why| refuse(&why))?;
-            if self.find(key).is_some() {
+            if self.find(hash(key.as_bytes())).is_some() {
                 return Err(refuse("this key is listed twice"));
             }
             self.0.push((tenant.into(), hash(key.as_bytes())));
@@ -91,29 +123,13 @@ impl Keys {
         Ok(())
     }
 
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    fn find(&self, key: &str) -> Option<Caller> {
-        let key = hash(key.as_bytes());
+    fn find(&self, key: Hash) -> Option<Caller> {
         let matches = self.0.iter().filter(|known| bool::from(known.1.ct_eq(&key)));
         matches.fold(None, |_, known| Some(Caller::Tenant { name: known.0.clone(), key }))
-    }
-
-    /// Who presents `bearer`.
-    pub fn identify(&self, bearer: Option<&str>) -> Result<Caller, Status> {
-        if let Some(token) = bearer.and_then(Token::read) {
-            return Ok(Caller::Agent(token));
-        }
-        if self.is_empty() {
-            return Ok(Caller::Tenant { name: "".into(), key: Hash::default() });
-        }
-        let why = match bearer {
-            Some(_) => "this is no API key of the server; check it with the server's operator",
-            None => "the server needs an API key; pass it as --key, or as `authorization: Bearer KEY`",
-        };
-        bearer.and_then(|key| self.find(key)).ok_or_else(|| refusal(ErrorReason::BadCredential, why))
     }
 }
 
@@ -162,6 +178,16 @@ pub(crate) struct Access {
 }
 
 impl Access {
+    /// A random token for this agent, and the access in which it takes the old one's place.
+    pub fn with_new_token(&self, agent: usize) -> (String, Self) {
+        let token = format!("{TOKEN_PREFIX}{agent}_{}", random_hex::<24>());
+        let mut hashes = self.token_hashes.to_vec();
+        if let Some(old) = hashes.chunks_exact_mut(HASH_BYTES).nth(agent) {
+            old.copy_from_slice(&hash(token.as_bytes()));
+        }
+        (token, Self { tenant: self.tenant.clone(), token_hashes: hashes.into() })
+    }
+
     /// The agent that the caller is, or none for the session's tenant.
     pub fn admit(&self, id: &str, caller: &Caller) -> Result<Option<usize>, Status> {
         let is_admitted = match caller {
@@ -179,13 +205,20 @@ impl Access {
 }
 
 pub(crate) fn bad_token() -> Status {
-    let why = "this is no token of the session; use the one that its creation returned for this agent";
+    let why = "this is no token of the session, or it was replaced; use the latest one for this agent";
     refusal(ErrorReason::BadCredential, why)
+}
+
+pub(crate) fn needs_key() -> Status {
+    refusal(
+        ErrorReason::NotAllowed,
+        "an agent's token can only join, get and watch its session; use an API key",
+    )
 }
 
 pub(crate) fn no_session(id: &str) -> Status {
     // What is no id may be a token in the wrong place, which must not be repeated.
-    let shown = if crate::host::is_id(id) { id } else { "with such an id (expected 20 hexadecimal digits)" };
+    let shown = if is_id(id) { id } else { "with such an id (expected 20 hexadecimal digits)" };
     refusal(
         ErrorReason::NoSession,
         format!("there is no session {shown}; check the id, the server and the key"),

@@ -9,19 +9,25 @@
 //! ```
 
 mod budget;
+mod connection;
+mod counters;
 mod credentials;
 mod error;
 mod host;
+mod id;
 mod layer;
 mod listen;
-mod metrics;
+mod monitor;
 mod peers;
+mod reload;
 mod server;
 mod service;
 mod session;
 mod settings;
 mod spec;
 mod store;
+mod ticket;
+mod tls;
 #[doc(hidden)]
 pub mod units;
 mod upkeep;

@@ -2,11 +2,12 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use equipoise_proto::v1::agent_service_server::{self, AgentServiceServer};
 use equipoise_proto::v1::session_service_server::{self, SessionServiceServer};
+use equipoise_proto::v1::token_service_server::{self, TokenServiceServer};
 use equipoise_proto::wire;
+use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -15,17 +16,22 @@ use tonic::service::Routes;
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-use crate::credentials::{Keys, random_hex};
+use crate::connection::{DRAIN_TIME, Port};
+use crate::counters::Counters;
+use crate::credentials::Keys;
 use crate::host::Host;
+use crate::id::random_hex;
 use crate::layer::{self, Gate};
 use crate::listen::{self, bind, resolve};
 use crate::peers::Peers;
 use crate::service::Service;
 use crate::store::{self, Replica};
-use crate::{Error, Settings, metrics, upkeep};
+use crate::ticket::Lobby;
+use crate::tls::Tls;
+use crate::{Error, Settings, monitor, reload, upkeep};
 
-/// How long connections get to take their last messages, once every session has let go.
-const DRAIN_TIME: Duration = Duration::from_secs(1);
+/// However low `max_streams` is, this many calls can be waiting to prove a credential.
+const SMALLEST_LOBBY: u64 = 1024;
 
 /// A running server. Dropping it stops it, without waiting.
 pub struct Server {
@@ -33,6 +39,7 @@ pub struct Server {
     metrics_address: Option<SocketAddr>,
     has_tls: bool,
     key: Option<String>,
+    reload: Arc<Notify>,
     stop: DropGuard,
     task: JoinHandle<()>,
 }
@@ -40,6 +47,7 @@ pub struct Server {
 impl Server {
     /// Opens the store and the ports, and serves on the current Tokio runtime.
     pub async fn start(settings: Settings) -> Result<Self, Error> {
+        let files = reload::contents(&settings);
         let keys = Keys::load(&settings)?;
         let address = resolve("listen", &settings.listen).await?;
         if !address.ip().is_loopback() && keys.is_empty() && !settings.allow_anonymous {
@@ -49,15 +57,8 @@ impl Server {
             );
             return Err(Error::new("listen", why));
         }
-        let (tls, peer_tls) = listen::tls(&settings)?.unzip();
+        let tls = Tls::load(&settings)?;
         let has_tls = tls.is_some();
-        let mut grpc = tonic::transport::Server::builder()
-            .initial_stream_window_size(wire::STREAM_WINDOW)
-            .initial_connection_window_size(wire::CONNECTION_WINDOW)
-            .max_frame_size(wire::FRAME_BYTES);
-        if let Some(tls) = tls {
-            grpc = grpc.tls_config(tls).map_err(listen::unusable_tls)?;
-        }
         let (incoming, address) = bind("listen", address)?;
         let (metrics_incoming, metrics_address) = match &settings.metrics_listen {
             Some(address) => Some(bind("metrics_listen", resolve("metrics_listen", address).await?)?),
@@ -70,29 +71,38 @@ impl Server {
             address: listen::advertised(&settings, address)?,
             secret: random_hex::<24>(),
         };
-        let store = store::open(&settings, &replica).await?;
-        let peers = store::is_shared(&settings.store).then(|| Peers::new(peer_tls, settings.lease));
-        let host = Arc::new(Host::new(settings, store));
+        let counters = Arc::<Counters>::default();
+        let store = store::open(&settings, &replica, counters.clone()).await?;
+        let peers = settings.has_replicas().then(|| Peers::new(tls.clone(), settings.lease));
+        let silence = settings.silence_timeout;
+        let lobby = Lobby::new(settings.max_streams.max(SMALLEST_LOBBY), silence, counters.clone());
+        let host = Arc::new(Host::new(settings, store, keys, counters));
         let (stop, closing) = (CancellationToken::new(), CancellationToken::new());
         let (health, services) = services(&host).await?;
-        let gate = Gate { host: host.clone(), keys, replica, peers, closing: closing.clone() };
-        let routes = Routes::from(layer::around(services.into_axum_router(), gate)).prepare();
+        let upkeep = AbortOnDropHandle::new(tokio::spawn(upkeep::run(host.clone(), replica.address.clone())));
+        let refused_credentials = Default::default();
+        let gate =
+            Gate { host: host.clone(), lobby, refused_credentials, replica, peers, closing: closing.clone() };
+        let readiness = axum::routing::get(monitor::ready).with_state(host.clone());
+        let routes =
+            layer::around(services.into_axum_router().route("/readyz", readiness), gate).with_state(());
 
-        let serving =
-            grpc.add_routes(routes).serve_with_incoming_shutdown(incoming, closing.clone().cancelled_owned());
-        let serving = tokio::spawn(serving);
-        let upkeep = AbortOnDropHandle::new(tokio::spawn(upkeep::run(host.clone())));
+        let grpc = Port { routes, tls: tls.clone(), takes_http1: false, silence, closing: closing.clone() };
+        let serving = tokio::spawn(grpc.serve(incoming));
         let health = AbortOnDropHandle::new(tokio::spawn(follow_readiness(health, host.clone())));
         let probes = metrics_incoming.map(|incoming| {
-            let http = tonic::transport::Server::builder()
-                .accept_http1(true)
-                .add_routes(metrics::router(host.clone()).into());
-            AbortOnDropHandle::new(tokio::spawn(http.serve_with_incoming(incoming)))
+            let (routes, closing) = (monitor::router(host.clone(), tls.clone()), CancellationToken::new());
+            let until_the_end = closing.clone().drop_guard();
+            tokio::spawn(Port { routes, tls: None, takes_http1: true, silence, closing }.serve(incoming));
+            until_the_end
         });
+        let reload = Arc::<Notify>::default();
+        let reloading =
+            AbortOnDropHandle::new(tokio::spawn(reload::run(host.clone(), tls, files, reload.clone())));
 
         let stopped = stop.clone().cancelled_owned();
         let task = tokio::spawn(async move {
-            let _until_the_end = (health, probes, closing.clone().drop_guard());
+            let _until_the_end = (health, probes, reloading, closing.clone().drop_guard());
             stopped.await;
             // Streams never end by themselves, so the sessions end them before the connections are drained.
             // The lease is renewed until the last checkpoint is written, and then given up at once.
@@ -109,7 +119,7 @@ impl Server {
                 );
             }
         });
-        Ok(Self { address, metrics_address, has_tls, key: None, stop: stop.drop_guard(), task })
+        Ok(Self { address, metrics_address, has_tls, key: None, reload, stop: stop.drop_guard(), task })
     }
 
     /// A server for this process alone, with [`Settings::embedded`] and a random [`key`](Self::key) that
@@ -140,6 +150,12 @@ impl Server {
         self.key.as_deref()
     }
 
+    /// Internal to Equipoise: has the server read its keys and certificates now, and log how that went.
+    #[doc(hidden)]
+    pub fn reload(&self) {
+        self.reload.notify_one();
+    }
+
     /// Turns unready, saves the sessions and ends their streams, within the grace period.
     pub async fn shutdown(self) {
         drop(self.stop);
@@ -152,6 +168,7 @@ async fn services(host: &Arc<Host>) -> Result<(HealthReporter, Routes), Error> {
     // The layers have the real limits, and say what they are.
     let sessions =
         SessionServiceServer::from_arc(service.clone()).max_decoding_message_size(wire::MOST_MESSAGE_BYTES);
+    let tokens = TokenServiceServer::from_arc(service.clone());
     let agents = AgentServiceServer::from_arc(service).max_decoding_message_size(wire::MOST_MESSAGE_BYTES);
     let (reporter, health) = tonic_health::server::health_reporter();
     report(&reporter, ServingStatus::Serving).await;
@@ -163,6 +180,7 @@ async fn services(host: &Arc<Host>) -> Result<(HealthReporter, Routes), Error> {
     let refuse = |error| Error::new("reflection", error);
     let routes = Routes::new(sessions)
         .add_service(agents)
+        .add_service(tokens)
         .add_service(health)
         .add_service(reflection().build_v1().map_err(refuse)?)
         .add_service(reflection().build_v1alpha().map_err(refuse)?);
@@ -181,7 +199,12 @@ async fn follow_readiness(health: HealthReporter, host: Arc<Host>) {
 }
 
 async fn report(health: &HealthReporter, status: ServingStatus) {
-    for name in ["", agent_service_server::SERVICE_NAME, session_service_server::SERVICE_NAME] {
+    for name in [
+        "",
+        agent_service_server::SERVICE_NAME,
+        session_service_server::SERVICE_NAME,
+        token_service_server::SERVICE_NAME,
+    ] {
         health.set_service_status(name, status).await;
     }
 }

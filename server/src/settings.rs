@@ -86,12 +86,20 @@ settings! {
     max_memory: u64 = "8GiB", bytes;
     /// The most calls and streams that are open at once.
     max_streams: u64 = "10000", count;
+    /// The most unfinished sessions of one tenant. By default it is max_sessions.
+    max_tenant_sessions: Option<u64> = "", optional(count);
+    /// The memory that one tenant's unfinished sessions may need. By default it is max_memory.
+    max_tenant_memory: Option<u64> = "", optional(bytes);
+    /// The most calls and streams of one tenant and its agents. By default it is max_streams.
+    max_tenant_streams: Option<u64> = "", optional(count);
     /// The most calls a second from one tenant, or without a key from one address.
     max_request_rate: u64 = "2000", count;
     /// How often a stream is sent a heartbeat. Keep it well below a proxy's idle timeout.
     heartbeat: Duration = "5s", duration;
     /// An agent that holds a task and sends nothing for this long is cut off.
     silence_timeout: Duration = "5m", duration;
+    /// A session fails if an agent has not answered a task in this time, whatever heartbeats it sends.
+    task_timeout: Duration = "24h", duration;
     /// A session fails if its agents have not all joined in this time.
     join_timeout: Duration = "24h", duration;
     /// A session fails if an agent that it has lost stays away for this long.
@@ -134,6 +142,11 @@ impl Settings {
         Ok(settings)
     }
 
+    /// Whether the store is one that replicas share.
+    pub(crate) fn has_replicas(&self) -> bool {
+        self.store.starts_with("postgres://") || self.store.starts_with("postgresql://")
+    }
+
     /// For a server that serves only its own process: a free port, no store, no limits and no deadlines.
     pub fn embedded() -> Self {
         let year = Duration::from_secs(365 * 86_400);
@@ -149,6 +162,7 @@ impl Settings {
             max_sessions: u64::MAX,
             max_memory: u64::MAX,
             silence_timeout: year,
+            task_timeout: year,
             join_timeout: year,
             rejoin_timeout: year,
             grace: Duration::from_millis(200),

@@ -126,18 +126,39 @@ impl Spec {
         self.point_bytes.iter().sum::<u64>() / 8 + self.entries + self.rows
     }
 
+    fn vector_bytes(&self) -> u64 {
+        8 * (self.problem.size() as u64 + self.rows)
+    }
+
+    /// The bytes of a mixing history of this many records, which are three vectors each.
+    fn history_bytes(&self, records: usize) -> u64 {
+        3 * records as u64 * self.vector_bytes()
+    }
+
+    /// The part of [`Self::memory`] that `mixing_memory` governs.
+    pub fn mixing_bytes(&self) -> u64 {
+        match self.options.method {
+            Method::Auto => self.options.mixing_memory.min(self.history_bytes(self.problem.most_records())),
+            _ => 0,
+        }
+    }
+
+    /// Lowers `mixing_memory` to `bytes`, or to the shortest history that is still of use.
+    pub fn shrink_mixing(&mut self, bytes: u64) {
+        const FEWEST_RECORDS: usize = 16;
+        let bytes = bytes.max(self.history_bytes(FEWEST_RECORDS));
+        self.options.mixing_memory = self.options.mixing_memory.min(bytes);
+    }
+
     /// An estimate of the most memory that the session holds, for a request of this size.
     pub fn memory(&self, request_bytes: usize) -> u64 {
         const BASE: u64 = 1 << 20;
         // The solver's own, and those of a checkpoint while it is written.
         const VECTORS: u64 = 60;
-        // A record is three vectors, and a row of the triangular factor.
-        let records = self.problem.most_records() as u64;
-        let vector = 8 * (self.problem.size() as u64 + self.rows);
-        let mixing = match self.options.method {
-            Method::Auto => self.options.mixing_memory.min(3 * records * vector) + 4 * records * records,
-            _ => 0,
-        };
+        let (records, vector) = (self.problem.most_records() as u64, self.vector_bytes());
+        // Each record has a row of the triangular factor.
+        let factor = if self.options.method == Method::Auto { 4 * records * records } else { 0 };
+        let mixing = self.mixing_bytes() + factor;
         let messages = (0..self.agents()).map(|agent| self.task_bytes(agent, true) + self.reply_bytes(agent));
         BASE + VECTORS * vector
             + mixing

@@ -1,8 +1,9 @@
-//! The calls of `SessionService`.
+//! The calls of `SessionService` and `TokenService`.
 
 use std::time::Duration;
 
 use equipoise_proto::v1::session_service_client::SessionServiceClient;
+use equipoise_proto::v1::token_service_client::TokenServiceClient;
 use equipoise_proto::v1::{self, ErrorReason};
 use equipoise_proto::wire::{self, transfer_time};
 use prost::Message;
@@ -17,8 +18,8 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(30);
 
 type Stub = SessionServiceClient<Channel>;
 
-fn stub(retry: &mut Retry) -> Stub {
-    Stub::new(retry.channel()).max_decoding_message_size(wire::MOST_MESSAGE_BYTES)
+fn stub(channel: Channel) -> Stub {
+    Stub::new(channel).max_decoding_message_size(wire::MOST_MESSAGE_BYTES)
 }
 
 fn extend_after(status: &Status, limit: &mut Duration) {
@@ -31,12 +32,12 @@ impl Client {
     async fn call<M: Message + Clone, R, F: Future<Output = Result<Response<R>, Status>>>(
         &self,
         message: M,
-        mut call: impl FnMut(Stub, Request<M>) -> F,
+        mut call: impl FnMut(Channel, Request<M>) -> F,
     ) -> Result<R, Error> {
         let mut retry = Retry::new(self);
         let mut limit = ANSWER_TIMEOUT + transfer_time(message.encoded_len() as u64);
         loop {
-            match within(limit, call(stub(&mut retry), self.request(message.clone()))).await {
+            match within(limit, call(retry.channel(), self.request(message.clone()))).await {
                 Ok(response) => return Ok(response.into_inner()),
                 Err(status) => {
                     extend_after(&status, &mut limit);
@@ -65,15 +66,17 @@ impl Client {
             options: Some(options.into()),
             idempotency_key: idempotency_key.into(),
         };
-        let created =
-            self.call(request, |mut stub, request| async move { stub.create_session(request).await }).await?;
+        let created = self
+            .call(request, |channel, request| async move { stub(channel).create_session(request).await })
+            .await?;
         Ok(Created { id: created.session_id, tokens: created.tokens })
     }
 
     /// The session as it stands, with its result if it has ended.
     pub async fn get(&self, id: &str) -> Result<Session, Error> {
         let request = v1::GetSessionRequest { session_id: id.into() };
-        let answer = self.call(request, |mut stub, request| async move { stub.get_session(request).await });
+        let answer =
+            self.call(request, |channel, request| async move { stub(channel).get_session(request).await });
         Ok(Session::read(answer.await?.session))
     }
 
@@ -83,7 +86,7 @@ impl Client {
         loop {
             let request = v1::ListSessionsRequest { page_size: 1000, page_token };
             let page = self
-                .call(request, |mut stub, request| async move { stub.list_sessions(request).await })
+                .call(request, |channel, request| async move { stub(channel).list_sessions(request).await })
                 .await?;
             sessions.extend(page.sessions.into_iter().map(Some).map(Session::read));
             if page.next_page_token.is_empty() {
@@ -97,16 +100,16 @@ impl Client {
     pub async fn cancel(&self, id: &str) -> Result<Session, Error> {
         let request = v1::CancelSessionRequest { session_id: id.into() };
         let answer =
-            self.call(request, |mut stub, request| async move { stub.cancel_session(request).await });
+            self.call(request, |channel, request| async move { stub(channel).cancel_session(request).await });
         Ok(Session::read(answer.await?.session))
     }
 
     /// Cancels the session if it is unfinished, and removes it with its result.
     pub async fn delete(&self, id: &str) -> Result<(), Error> {
         let (request, mut attempts) = (v1::DeleteSessionRequest { session_id: id.into() }, 0);
-        let answer = self.call(request, |mut stub, request| {
+        let answer = self.call(request, |channel, request| {
             attempts += 1;
-            async move { stub.delete_session(request).await }
+            async move { stub(channel).delete_session(request).await }
         });
         match answer.await {
             // An earlier attempt may have deleted it, and lost only its answer.
@@ -117,6 +120,16 @@ impl Client {
             }
             answer => answer.map(drop),
         }
+    }
+
+    /// Gives the seat of the agent `name` a new token, and returns it. The old one then opens nothing, and an agent
+    /// that has joined with it is cut off.
+    pub async fn replace_token(&self, id: &str, name: &str) -> Result<String, Error> {
+        let request = v1::ReplaceTokenRequest { session_id: id.into(), agent: name.into() };
+        let answer = self.call(request, |channel, request| async move {
+            TokenServiceClient::new(channel).replace_token(request).await
+        });
+        Ok(answer.await?.token)
     }
 
     /// Waits for the session's result.
@@ -130,7 +143,7 @@ impl Client {
         let (mut retry, mut first_limit) = (Retry::new(self), ANSWER_TIMEOUT);
         loop {
             let request = self.request(v1::WatchSessionRequest { session_id: id.into() });
-            let (mut stub, mut limit) = (stub(&mut retry), None);
+            let (mut stub, mut limit) = (stub(retry.channel()), None);
             let watched = async {
                 let mut stream = within(first_limit, stub.watch_session(request)).await?.into_inner();
                 loop {

@@ -1,7 +1,7 @@
 //! Creating a session: checked, given room, stored, and only then started.
 
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use equipoise_proto::v1::{self, ErrorReason};
@@ -11,15 +11,10 @@ use tonic::Status;
 
 use super::{Host, aside, internal};
 use crate::credentials::{self, Access, Mint};
+use crate::id::new_id;
 use crate::session::{Setup, moving};
 use crate::spec::Spec;
-use crate::store::{FIRST_FENCE, New};
-
-/// The milliseconds since 1970 and then 32 random bits, so that ids sort by age.
-fn new_id(now: SystemTime) -> String {
-    let milliseconds = now.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
-    format!("{milliseconds:012x}{}", credentials::random_hex::<4>())
-}
+use crate::store::{FIRST_FENCE, New, Unavailable};
 
 impl Host {
     /// Creates a session. It goes on if the caller leaves, so that nothing stored is left unstarted.
@@ -32,15 +27,16 @@ impl Host {
         Spec::check_limits(&request, &self.settings)?;
         let host = self.clone();
         tokio::spawn(async move {
-            let checker = host.clone();
+            let (checker, payer) = (host.clone(), tenant.clone());
             let (encoded, hash, spec) = aside(move || {
-                let _room = checker.room_to_check(request.encoded_len() as u64)?;
+                let _room = checker.room.for_checking(&payer, request.encoded_len() as u64)?;
                 let encoded = Bytes::from(request.encode_to_vec());
-                Ok((encoded.clone(), hex::encode(credentials::hash(&encoded)), Arc::new(Spec::new(request)?)))
+                Ok((encoded.clone(), hex::encode(credentials::hash(&encoded)), Spec::new(request)?))
             })
             .await?;
-            let id = host.create_once(tenant, &mint, &spec, encoded, hash).await?;
-            let tokens = (0..spec.agents()).map(|agent| (spec.name(agent).into(), mint.token(&id, agent)));
+            let names: Vec<String> = (0..spec.agents()).map(|agent| spec.name(agent).into()).collect();
+            let id = host.create_once(tenant, &mint, spec, encoded, hash).await?;
+            let tokens = names.into_iter().enumerate().map(|(agent, name)| (name, mint.token(&id, agent)));
             Ok(v1::CreateSessionResponse { tokens: tokens.collect(), session_id: id })
         })
         .await
@@ -51,13 +47,16 @@ impl Host {
         self: &Arc<Self>,
         tenant: Arc<str>,
         mint: &Mint,
-        spec: &Arc<Spec>,
+        mut spec: Spec,
         request: Bytes,
         request_hash: String,
     ) -> Result<String, Status> {
         let is_open = self.is_open.read().await;
         let request_key = mint.request_key();
-        let refused = match self.reserve(spec, request.len()) {
+        let refused = match self.room.for_session(&tenant, &mut spec, request.len()) {
+            Ok(_) if *is_open && !*self.is_ready.borrow() => {
+                return Err(Unavailable("this replica has lost its lease".into()).into());
+            }
             Ok(shares) if *is_open => {
                 let now = SystemTime::now();
                 let id = new_id(now);
@@ -80,7 +79,14 @@ impl Host {
                 if self.store.create(new).await? {
                     tracing::info!(session = id, tenant = &*access.tenant, agents = spec.agents(), "created");
                     self.start(
-                        Setup { spec: spec.clone(), access, fence: FIRST_FENCE, summary, driver: None },
+                        Setup {
+                            spec: Arc::new(spec),
+                            access,
+                            fence: FIRST_FENCE,
+                            summary,
+                            driver: None,
+                            ending: None,
+                        },
                         shares,
                     );
                     return Ok(id);

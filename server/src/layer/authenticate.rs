@@ -9,10 +9,9 @@ use axum::middleware::Next;
 use equipoise_proto::v1::ErrorReason;
 use equipoise_proto::wire::refusal;
 use subtle::ConstantTimeEq;
-use tonic::Status;
 
-use super::{Call, Gate, Passed};
-use crate::credentials::Caller;
+use super::{Call, Gate, Passed, ticket};
+use crate::credentials::{Caller, needs_key};
 use crate::session::moving;
 
 /// The header of a call that a replica passes on: the owner's id, a colon, and the owner's secret.
@@ -21,13 +20,6 @@ pub(super) const REPLICA_HEADER: &str = "equipoise-replica";
 /// Marks a call that another replica has passed on. It has its caller's credential as well.
 #[derive(Clone)]
 pub(super) struct FromReplica;
-
-pub(crate) fn needs_key() -> Status {
-    refusal(
-        ErrorReason::NotAllowed,
-        "an agent's token can only join, get and watch its session; use an API key",
-    )
-}
 
 fn bearer(request: &Request) -> Option<&str> {
     let (scheme, credential) = request.headers().get("authorization")?.to_str().ok()?.split_once(' ')?;
@@ -46,9 +38,11 @@ pub(super) async fn identify(State(gate): State<Arc<Gate>>, mut request: Request
     }
     let call = Call::of(&request);
     if matches!(call, Call::Create | Call::List | Call::Read | Call::Change) {
-        let caller = gate.keys.identify(bearer(&request))?;
-        if matches!(caller, Caller::Agent(_)) && call != Call::Read {
-            return Err(needs_key().into());
+        let caller = gate.host.keys.identify(bearer(&request))?;
+        match &caller {
+            Caller::Tenant { name, .. } => gate.host.room.admit(&*ticket(request.extensions())?, name)?,
+            Caller::Agent(_) if call != Call::Read => return Err(needs_key().into()),
+            Caller::Agent(_) => {}
         }
         request.extensions_mut().insert(caller);
     }

@@ -2,10 +2,13 @@
 //!
 //! An empty block takes two bytes on the wire and hundreds in memory, so a limit on bytes is not enough.
 
+use std::sync::LazyLock;
+
 use equipoise_proto::wire::invalid;
 use equipoise_solver::Error;
-use prost::DecodeError;
 use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field};
+use prost::{DecodeError, Message};
+use prost_types::FileDescriptorSet;
 use tonic::Status;
 
 use crate::Settings;
@@ -14,12 +17,41 @@ use crate::spec::too_large;
 /// A request may have one name in `sees`, `lipschitz` or `terms` for every so many bytes of its limit.
 const BYTES_A_NAME: u64 = 64;
 
-// The field numbers that lead from the request to each repeated message or text.
-const BLOCKS: &[u32] = &[1, 1];
-const CONSTRAINTS: &[u32] = &[1, 2];
-const NAMES: [&[u32]; 3] = [&[1, 1, 8, 1], &[1, 1, 11, 1], &[1, 2, 4]];
-const WARM_AGENTS: &[u32] = &[2, 10, 1];
-const WARM_CONSTRAINTS: &[u32] = &[2, 10, 2];
+/// The field numbers that lead from the request to each repeated message or text.
+struct Paths {
+    agents: [Vec<u32>; 2],
+    constraints: [Vec<u32>; 2],
+    names: [Vec<u32>; 3],
+}
+
+static PATHS: LazyLock<Paths> = LazyLock::new(|| {
+    let files =
+        FileDescriptorSet::decode(equipoise_proto::DESCRIPTORS).expect("the build wrote the descriptors");
+    let path = |names| numbers(&files, names).unwrap_or_else(|| panic!("the protocol has no field {names}"));
+    Paths {
+        agents: ["problem.blocks", "options.warm_start.agents"].map(path),
+        constraints: ["problem.constraints", "options.warm_start.constraints"].map(path),
+        names: [
+            "problem.blocks.sees.names",
+            "problem.blocks.lipschitz.constants",
+            "problem.constraints.terms",
+        ]
+        .map(path),
+    }
+});
+
+/// The numbers of the fields with these names, each inside the one before.
+fn numbers(files: &FileDescriptorSet, names: &str) -> Option<Vec<u32>> {
+    let mut inside = "CreateSessionRequest";
+    let number = |name| {
+        let message =
+            files.file.iter().flat_map(|file| &file.message_type).find(|message| message.name() == inside)?;
+        let field = message.field.iter().find(|field| field.name() == name)?;
+        inside = field.type_name().trim_start_matches(".equipoise.v1.");
+        u32::try_from(field.number()).ok()
+    };
+    names.split('.').map(number).collect()
+}
 
 fn count(mut message: &[u8], path: &[u32]) -> Result<u64, DecodeError> {
     let Some((&wanted, below)) = path.split_first() else { return Ok(1) };
@@ -37,18 +69,15 @@ fn count(mut message: &[u8], path: &[u32]) -> Result<u64, DecodeError> {
 }
 
 pub(super) fn check(request: &[u8], settings: &Settings) -> Result<(), Status> {
-    let count =
-        |path| count(request, path).map_err(|error| invalid(Error::new("request", error.to_string())));
-    let names = NAMES.into_iter().map(count).sum::<Result<u64, Status>>()?;
+    let count = |path: &Vec<u32>| {
+        count(request, path).map_err(|error| invalid(Error::new("request", error.to_string())))
+    };
+    let most = |[declared, warm]: &[Vec<u32>; 2]| Ok::<_, Status>(count(declared)?.max(count(warm)?));
+    let names = PATHS.names.iter().map(count).sum::<Result<u64, Status>>()?;
     let most_names = settings.max_message_bytes / BYTES_A_NAME;
     for (what, got, setting, limit) in [
-        ("agents", count(BLOCKS)?.max(count(WARM_AGENTS)?), "max_agents", settings.max_agents),
-        (
-            "constraints",
-            count(CONSTRAINTS)?.max(count(WARM_CONSTRAINTS)?),
-            "max_constraints",
-            settings.max_constraints,
-        ),
+        ("agents", most(&PATHS.agents)?, "max_agents", settings.max_agents),
+        ("constraints", most(&PATHS.constraints)?, "max_constraints", settings.max_constraints),
         ("names in sees, lipschitz and terms", names, "max_message_bytes, over 64", most_names),
     ] {
         if got > limit {

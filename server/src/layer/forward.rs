@@ -19,9 +19,9 @@ use tower::ServiceExt;
 
 use super::authenticate::{FromReplica, REPLICA_HEADER};
 use super::intake::FirstMessage;
-use super::{Call, Gate, MessageLimit, Passed};
+use super::{Call, Gate, MessageLimit, Passed, ticket};
 use crate::credentials::{Caller, Token};
-use crate::host::is_id;
+use crate::id::is_id;
 use crate::peers::Peers;
 use crate::session::moving;
 use crate::store::Replica;
@@ -36,7 +36,7 @@ fn subject(request: &Request) -> Option<(String, Caller)> {
             }
             _ => None,
         },
-        // All four requests have the session's id as their first field.
+        // All these requests have the session's id as their first field.
         Call::Read | Call::Change => Some((
             GetSessionRequest::decode(first).ok()?.session_id,
             request.extensions().get::<Caller>()?.clone(),
@@ -54,17 +54,16 @@ pub(super) async fn to_owner(State(gate): State<Arc<Gate>>, request: Request, ne
         && let Some(owner) = record.owner
     {
         record.access.admit(&id, &caller)?;
+        gate.host.room.admit(&*ticket(request.extensions())?, &record.access.tenant)?;
         let passed =
             gate.closing.run_until_cancelled(pass(peers, &owner, request)).await.ok_or_else(moving)?;
         let response = passed.map_err(|error| {
             let error =
                 std::iter::successors(Some(&*error as &dyn std::error::Error), |error| error.source()).last();
-            tracing::warn!(
-                session = id,
-                owner = owner.address,
-                error = error.map(ToString::to_string),
-                "can't reach the owner"
-            );
+            if let Some(count) = peers.failures.due() {
+                let error = error.map(ToString::to_string);
+                tracing::warn!(session = id, owner = owner.address, error, count, "can't reach the owner");
+            }
             moving()
         })?;
         let closing = Box::pin(gate.closing.clone().cancelled_owned());

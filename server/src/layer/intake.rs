@@ -14,7 +14,8 @@ use http_body_util::BodyExt;
 use tonic::Status;
 
 use super::frames::{HEADER_BYTES, Limited, MessageLimit, stated_length, too_long};
-use super::{Call, Gate, Passed, census};
+use super::{Call, Gate, Passed, census, ticket};
+use crate::credentials::Caller;
 use crate::host::aside;
 use crate::spec::too_large;
 use crate::units::show_bytes;
@@ -51,7 +52,7 @@ pub(super) async fn read_first(State(gate): State<Arc<Gate>>, request: Request, 
     let call = Call::of(&request);
     let ((mut parts, mut body), mut read) = (request.into_parts(), BytesMut::new());
     let limit = MessageLimit::new(SMALL_MESSAGE);
-    if call == Call::Other {
+    if matches!(call, Call::Ready | Call::Other) {
         return Ok(next
             .run(Request::from_parts(parts, Body::new(Limited::new(Vec::new(), body, limit))))
             .await);
@@ -69,7 +70,11 @@ pub(super) async fn read_first(State(gate): State<Arc<Gate>>, request: Request, 
             )
             .into());
         }
-        Call::Create => drop(parts.extensions.insert(gate.host.transfer(length)?)),
+        Call::Create => {
+            if let Some(Caller::Tenant { name, .. }) = parts.extensions.get() {
+                gate.host.room.transfer(&ticket(&parts.extensions)?, name, length)?;
+            }
+        }
         _ if length > SMALL_MESSAGE => return Err(too_long(length, SMALL_MESSAGE).into()),
         _ => {}
     }

@@ -10,7 +10,6 @@ mod streams;
 
 use std::sync::Arc;
 
-pub(crate) use authenticate::needs_key;
 use axum::Router;
 use axum::body::Body;
 use axum::middleware::from_fn_with_state;
@@ -20,15 +19,17 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tower::ServiceBuilder;
 
-use crate::credentials::Keys;
+use crate::counters::Throttle;
 use crate::host::Host;
 use crate::peers::Peers;
 use crate::store::Replica;
+use crate::ticket::{Lobby, Ticket};
 
 /// What the layers need.
 pub(crate) struct Gate {
     pub host: Arc<Host>,
-    pub keys: Keys,
+    pub lobby: Arc<Lobby>,
+    pub refused_credentials: Throttle,
     pub replica: Replica,
     /// None unless the store is shared.
     pub peers: Option<Peers>,
@@ -44,9 +45,11 @@ enum Call {
     List,
     /// Get or watch.
     Read,
-    /// Cancel or delete, or any other method of `SessionService`.
+    /// Cancel or delete, any other method of `SessionService`, or one of `TokenService`.
     Change,
     Health,
+    /// The probe of a proxy, which has no message.
+    Ready,
     Other,
 }
 
@@ -57,11 +60,17 @@ impl Call {
             ("equipoise.v1.SessionService", "CreateSession") => Self::Create,
             ("equipoise.v1.SessionService", "ListSessions") => Self::List,
             ("equipoise.v1.SessionService", "GetSession" | "WatchSession") => Self::Read,
-            ("equipoise.v1.SessionService", _) => Self::Change,
+            ("equipoise.v1.SessionService" | "equipoise.v1.TokenService", _) => Self::Change,
             ("grpc.health.v1.Health", "Check") => Self::Health,
+            _ if request.uri().path() == "/readyz" => Self::Ready,
             _ => Self::Other,
         }
     }
+}
+
+/// The ticket that the outermost layer gave a call.
+pub(crate) fn ticket(extensions: &http::Extensions) -> Result<Arc<Ticket>, Status> {
+    extensions.get().cloned().ok_or_else(|| Status::internal("the call has no ticket"))
 }
 
 /// A call that goes no further.
@@ -83,8 +92,9 @@ type Passed = Result<Response, Refusal>;
 
 /// Puts the layers around the services. From the outside in:
 ///
-/// 1. `streams` is first, so that it counts every call and sees every refusal.
-/// 2. `authenticate` reads only headers, so a stranger's body is never read.
+/// 1. `streams` is first, so that every call has a ticket, and it sees every refusal.
+/// 2. `authenticate` reads only headers, so a stranger's body is never read. A call with an API key takes
+///    its tenant's stream here, and one with a token once its session is found.
 /// 3. `rate` needs to know the caller, and comes before any work on the body or the store.
 /// 4. `intake` reads the first message, within its limit.
 /// 5. `forward` finds the session in that message. The owner's layers check the call again.

@@ -9,10 +9,9 @@ use axum::middleware::Next;
 use equipoise_proto::v1::ErrorReason;
 use equipoise_proto::wire::refusal;
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use super::authenticate::FromReplica;
-use super::{Call, Passed};
+use super::{Call, Passed, ticket};
 use crate::credentials::Caller;
 
 /// Addresses are dealt into this many buckets, so the table of callers never grows past that.
@@ -46,16 +45,15 @@ impl Rates {
         if let Some(Caller::Tenant { name, .. }) = extensions.get() {
             return Source::Tenant(name.clone());
         }
-        let secure = || extensions.get::<TlsConnectInfo<TcpConnectInfo>>().map(TlsConnectInfo::get_ref);
-        let address =
-            extensions.get::<TcpConnectInfo>().or_else(secure).and_then(TcpConnectInfo::remote_addr);
+        let address = ticket(extensions).ok().and_then(|ticket| Some(ticket.remote.as_ref()?.address));
         Source::Addresses(self.hasher.hash_one(address.map(|address| address.ip())) % BUCKETS)
     }
 }
 
 pub(super) async fn limit(State(rates): State<Arc<Rates>>, request: Request, next: Next) -> Passed {
     // The replica that passed a call on has counted it.
-    let is_free = Call::of(&request) == Call::Health || request.extensions().get::<FromReplica>().is_some();
+    let is_free = matches!(Call::of(&request), Call::Health | Call::Ready)
+        || request.extensions().get::<FromReplica>().is_some();
     if let Some(limiter) = rates.limiter.as_ref().filter(|_| !is_free)
         && limiter.check_key(&rates.source(&request)).is_err()
     {

@@ -7,35 +7,26 @@ use equipoise_proto::v1::session_service_server::SessionService;
 use equipoise_proto::v1::{self, ErrorReason, State};
 use equipoise_proto::wire::{invalid, reason, refusal};
 use equipoise_solver::Error;
+use prost::Message;
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 
-use super::{Answer, Outgoing, Service, holding, watching};
-use crate::credentials::{Caller, Hash, Mint};
-use crate::host::{Held, Place};
-use crate::session::{Event, Handle, moving};
+use super::watching::{self, Watcher};
+use super::{Answer, Outgoing, Service, caller, tenant, ticket};
+use crate::credentials::Mint;
+use crate::host::{Found, Place};
+use crate::session::{Event, Handle, cancelled, moving};
+use crate::ticket::Ticket;
 
 const LONGEST_IDEMPOTENCY_KEY: usize = 256;
 /// How long a cancellation waits for its result to be stored.
 const CANCEL_TIMEOUT: Duration = Duration::from_secs(20);
-
-fn caller<T>(request: &Request<T>) -> Result<&Caller, Status> {
-    request
-        .extensions()
-        .get()
-        .ok_or_else(|| refusal(ErrorReason::BadCredential, "the call has no credential"))
-}
-
-fn tenant<T>(request: &Request<T>) -> Result<(Arc<str>, Hash), Status> {
-    match caller(request)? {
-        Caller::Tenant { name, key } => Ok((name.clone(), *key)),
-        Caller::Agent(_) => Err(crate::layer::needs_key()),
-    }
-}
+/// The same before a delete, which then goes ahead, as it may be what makes room in the store.
+const DELETE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Cancels a session, and returns once its result is stored.
-async fn cancel(handle: &mut Handle) -> Result<(), Status> {
-    let finished = timeout(CANCEL_TIMEOUT, async {
+async fn cancel(handle: &mut Handle, limit: Duration) -> Result<(), Status> {
+    let finished = timeout(limit, async {
         let _ = handle.events.send(Event::Cancel).await;
         handle.standing.wait_for(|standing| standing.session.state() == State::Finished).await.map(drop)
     });
@@ -45,14 +36,21 @@ async fn cancel(handle: &mut Handle) -> Result<(), Status> {
 }
 
 impl Service {
-    async fn stored(
-        &self,
-        id: &str,
-        bytes: u64,
-        agent: Option<usize>,
-    ) -> Result<(v1::Session, Option<Held>), Status> {
-        let (standing, held) = self.host.finished(id, bytes).await?;
-        Ok((if agent.is_some() { standing.view(agent) } else { standing.session }, Some(held)))
+    /// What the caller is shown of a session. The call keeps room for it.
+    async fn view(&self, id: &str, found: Found, ticket: &Arc<Ticket>) -> Result<v1::Session, Status> {
+        let Found { place, tenant, agent } = found;
+        match place {
+            Place::Here(handle) => {
+                let standing = handle.standing.borrow();
+                self.host.room.transfer(ticket, &tenant, standing.view_bytes(agent))?;
+                Ok(standing.view(agent))
+            }
+            Place::Finished(bytes) => {
+                let standing = self.host.finished(id, bytes, &tenant, ticket).await?;
+                Ok(if agent.is_some() { standing.view(agent) } else { standing.session })
+            }
+            Place::Stranded(session, _) => Ok(*session),
+        }
     }
 }
 
@@ -65,8 +63,7 @@ impl SessionService for Service {
         request: Request<v1::CreateSessionRequest>,
     ) -> Answer<v1::CreateSessionResponse> {
         let (tenant, api_key) = tenant(&request)?;
-        // The extensions hold the request's room in the server's memory.
-        let (_, _extensions, mut request) = request.into_parts();
+        let mut request = request.into_inner();
         let key = std::mem::take(&mut request.idempotency_key);
         if key.len() > LONGEST_IDEMPOTENCY_KEY {
             let why = format!("expected at most {LONGEST_IDEMPOTENCY_KEY} bytes, got {}", key.len());
@@ -76,20 +73,19 @@ impl SessionService for Service {
     }
 
     async fn get_session(&self, request: Request<v1::GetSessionRequest>) -> Answer<v1::GetSessionResponse> {
-        let id = &request.get_ref().session_id;
-        let (session, held) = match self.host.locate(id, caller(&request)?).await? {
-            (Place::Here(handle), agent) => (handle.standing.borrow().view(agent), None),
-            (Place::Finished(bytes), agent) => self.stored(id, bytes, agent).await?,
-        };
-        holding(v1::GetSessionResponse { session: Some(session) }, held)
+        let (id, ticket) = (&request.get_ref().session_id, ticket(&request)?);
+        let found = self.host.locate(id, caller(&request)?, &ticket).await?;
+        Ok(Response::new(v1::GetSessionResponse { session: Some(self.view(id, found, &ticket).await?) }))
     }
 
     async fn list_sessions(
         &self,
         request: Request<v1::ListSessionsRequest>,
     ) -> Answer<v1::ListSessionsResponse> {
-        let (tenant, _) = tenant(&request)?;
-        self.host.list(&tenant, request.into_inner()).await.map(Response::new)
+        let ((tenant, _), ticket) = (tenant(&request)?, ticket(&request)?);
+        let page = self.host.list(&tenant, request.into_inner()).await?;
+        self.host.room.transfer(&ticket, &tenant, page.encoded_len() as u64)?;
+        Ok(Response::new(page))
     }
 
     async fn watch_session(
@@ -97,15 +93,18 @@ impl SessionService for Service {
         request: Request<v1::WatchSessionRequest>,
     ) -> Answer<Self::WatchSessionStream> {
         let (id, heartbeat) = (&request.get_ref().session_id, self.host.settings.heartbeat);
-        match self.host.locate(id, caller(&request)?).await? {
-            (Place::Here(handle), agent) => {
-                Ok(Response::new(watching::watch(handle.standing, agent, heartbeat)))
+        let (caller, ticket) = (caller(&request)?.clone(), ticket(&request)?);
+        let found = self.host.locate(id, &caller, &ticket).await?;
+        Ok(Response::new(match found.place {
+            Place::Here(handle) => {
+                Watcher { host: self.host.clone(), handle, caller, agent: found.agent, ticket }.start()
             }
-            (Place::Finished(bytes), agent) => {
-                let (session, held) = self.stored(id, bytes, agent).await?;
-                holding(Box::pin(tokio_stream::once(Ok(watching::message(session, heartbeat)))), held)
+            Place::Stranded(session, _) => watching::stranded(*session, heartbeat),
+            Place::Finished(_) => {
+                let session = self.view(id, found, &ticket).await?;
+                Box::pin(tokio_stream::once(Ok(watching::message(session, heartbeat))))
             }
-        }
+        }))
     }
 
     async fn cancel_session(
@@ -113,15 +112,15 @@ impl SessionService for Service {
         request: Request<v1::CancelSessionRequest>,
     ) -> Answer<v1::CancelSessionResponse> {
         tenant(&request)?;
-        let id = &request.get_ref().session_id;
-        let (session, held) = match self.host.locate(id, caller(&request)?).await?.0 {
-            Place::Here(mut handle) => {
-                cancel(&mut handle).await?;
-                (handle.standing.borrow().view(None), None)
-            }
-            Place::Finished(bytes) => self.stored(id, bytes, None).await?,
-        };
-        holding(v1::CancelSessionResponse { session: Some(session) }, held)
+        let (id, ticket) = (&request.get_ref().session_id, ticket(&request)?);
+        let mut found = self.host.locate(id, caller(&request)?, &ticket).await?;
+        if let Place::Stranded(..) = found.place {
+            found.place = Place::Here(self.host.adopt(id, &found.tenant, Some(cancelled())).await?);
+        }
+        if let Place::Here(handle) = &mut found.place {
+            cancel(handle, CANCEL_TIMEOUT).await?;
+        }
+        Ok(Response::new(v1::CancelSessionResponse { session: Some(self.view(id, found, &ticket).await?) }))
     }
 
     async fn delete_session(
@@ -130,11 +129,11 @@ impl SessionService for Service {
     ) -> Answer<v1::DeleteSessionResponse> {
         tenant(&request)?;
         let id = &request.get_ref().session_id;
-        match self.host.locate(id, caller(&request)?).await {
-            Ok((Place::Here(mut handle), _)) => cancel(&mut handle).await?,
-            Ok((Place::Finished(_), _)) => {}
-            // A session that can't be resumed runs nowhere, and must not be stuck in the store.
-            Err(status) if matches!(reason(&status), Some(ErrorReason::Unreadable | ErrorReason::Busy)) => {}
+        match self.host.locate(id, caller(&request)?, &*ticket(&request)?).await.map(|found| found.place) {
+            Ok(Place::Here(mut handle)) => drop(cancel(&mut handle, DELETE_TIMEOUT).await),
+            Ok(Place::Finished(_) | Place::Stranded(..)) => {}
+            // A session that can't be read runs nowhere, and must not be stuck in the store.
+            Err(status) if reason(&status) == Some(ErrorReason::Unreadable) => {}
             Err(status) => return Err(status),
         }
         self.host.store.delete(id).await?;

@@ -1,4 +1,4 @@
-//! The session's clock: silent agents, absent agents and the time limit.
+//! The session's clock: silent, stuck and absent agents, and the time limit.
 
 use std::time::Duration;
 
@@ -6,6 +6,7 @@ use equipoise_proto::wire::transfer_time;
 use equipoise_solver::Status;
 use tokio::time::Instant;
 
+use super::seat::Seat;
 use super::{Session, silent};
 use crate::units::show_duration;
 
@@ -27,6 +28,17 @@ impl Session {
                 let why = format!("it sent no reply or heartbeat for {}", show_duration(silence));
                 self.lose(agent, silent(&why));
             }
+        }
+        let longest = self.settings.task_timeout;
+        let is_stuck =
+            |seat: &Seat| seat.owes_reply() && seat.owes_since.is_some_and(|since| now - since >= longest);
+        if let Some(agent) = self.seats.iter().position(is_stuck) {
+            let (name, longest) = (self.spec.name(agent), show_duration(longest));
+            let message = format!(
+                "The agent {name:?} did not answer its task within {longest}. Fix the agent, or raise the \
+                 server's task_timeout."
+            );
+            self.stop(Status::Failed, message);
         }
         let (timeout, verb, setting) = match self.play {
             None => (self.settings.join_timeout, "join", "join_timeout"),

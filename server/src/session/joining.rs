@@ -5,6 +5,7 @@ use equipoise_proto::wire::{self, refusal};
 use equipoise_solver::{Driver, Status};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 
 use super::play::Play;
 use super::seat::Link;
@@ -23,6 +24,10 @@ pub(crate) struct Joined {
     pub link_id: u64,
     /// A bound on the agent's replies.
     pub reply_bytes: u64,
+    /// A bound on the messages to the agent.
+    pub message_bytes: u64,
+    /// Cancelled when the session lets go of this stream.
+    pub parting: CancellationToken,
 }
 
 /// The refusal of a hello that names another agent than its token's.
@@ -42,9 +47,13 @@ impl Session {
         let abilities = Abilities { solves_locally, private_term, encoding: hello.encoding() };
         let seat = &mut self.seats[agent];
         seat.disconnect(|| Err(refusal(ErrorReason::Replaced, "another join with this token took the seat")));
+        let (reply_bytes, message_bytes) = (self.spec.reply_bytes(agent), welcome.max_message_bytes);
         let link_id = seat.connect(link, abilities, welcome);
         tracing::info!(agent = ?hello.agent, solves_locally, "an agent joined");
-        if answer.send(Ok(Joined { link_id, reply_bytes: self.spec.reply_bytes(agent) })).is_err() {
+        if answer
+            .send(Ok(Joined { link_id, reply_bytes, message_bytes, parting: seat.parting.clone() }))
+            .is_err()
+        {
             return self.lose(agent, super::silent("its stream ended"));
         }
         if self.playing_since.is_some() {

@@ -13,13 +13,12 @@ mod tests;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use equipoise_proto::v1::{self, ErrorReason, State};
 use equipoise_proto::wire::refusal;
 use equipoise_solver::{Driver, Outcome, Status};
-pub(crate) use joining::{Join, other_seat};
+pub(crate) use joining::{Join, Joined, other_seat};
 pub(crate) use play::Abilities;
 use play::Play;
 use saving::Saving;
@@ -31,8 +30,8 @@ use tokio::time::Instant;
 
 use crate::Settings;
 use crate::budget::Share;
+use crate::counters::Counters;
 use crate::credentials::Access;
-use crate::metrics::Counters;
 use crate::spec::Spec;
 use crate::store::{Store, Stored};
 
@@ -72,12 +71,22 @@ pub(crate) enum Event {
 /// How the rest of the server reaches a running session.
 #[derive(Clone)]
 pub(crate) struct Handle {
-    pub access: Access,
+    /// It changes when a token is replaced.
+    pub access: watch::Sender<Access>,
     pub fence: u64,
     pub events: mpsc::Sender<Event>,
     /// Wakes its readers only when the state changes. It closes when the session lets go.
     pub standing: watch::Receiver<Standing>,
 }
+
+impl Handle {
+    pub fn tenant(&self) -> Arc<str> {
+        self.access.borrow().tenant.clone()
+    }
+}
+
+/// How a session is to end, and the message that says why.
+pub(crate) type Ending = (Status, String);
 
 /// What a session begins or resumes from.
 pub(crate) struct Setup {
@@ -87,6 +96,8 @@ pub(crate) struct Setup {
     pub summary: v1::Session,
     /// The driver at its last checkpoint, if the rounds had begun.
     pub driver: Option<Driver>,
+    /// For a session that resumes only to end.
+    pub ending: Option<Ending>,
 }
 
 pub(crate) struct Session {
@@ -112,6 +123,10 @@ pub(crate) struct Session {
     events: mpsc::Receiver<Event>,
 }
 
+pub(crate) fn cancelled() -> Ending {
+    (Status::Cancelled, "The session was cancelled.".into())
+}
+
 pub(crate) fn moving() -> tonic::Status {
     refusal(ErrorReason::Moving, "the server is stopping or the session is moving; try again")
 }
@@ -128,14 +143,14 @@ impl Session {
         store: Arc<dyn Store>,
         counters: Arc<Counters>,
     ) -> (Self, Handle) {
-        let Setup { spec, access, fence, mut summary, driver } = setup;
+        let Setup { spec, access, fence, mut summary, driver, ending } = setup;
         let agent = |at| v1::AgentState { name: spec.name(at).into(), ..Default::default() };
         summary.agents = (0..spec.agents()).map(agent).collect();
         let seconds = summary.progress.map_or(0.0, |progress| progress.seconds);
         let (sender, events) = mpsc::channel(spec.agents() + 8);
         let saving = Saving::new(store, summary.id.clone(), fence, sender.clone());
         let (standing, receiver) = watch::channel(Standing { session: summary, members: Vec::new() });
-        let session = Self {
+        let mut session = Self {
             seats: (0..spec.agents()).map(|_| Seat::new(Instant::now())).collect(),
             play: driver.map(|driver| Box::new(Play::new(spec.clone(), driver, fence))),
             playing_since: None,
@@ -152,8 +167,11 @@ impl Session {
             standing,
             events,
         };
+        if let Some((status, message)) = ending {
+            session.stop(status, message);
+        }
         session.publish_state();
-        (session, Handle { access, fence, events: sender, standing: receiver })
+        (session, Handle { access: watch::Sender::new(access), fence, events: sender, standing: receiver })
     }
 
     /// Runs until the result is stored, or the session passes to another server.
@@ -198,7 +216,10 @@ impl Session {
                 self.lose(agent, *status)
             }
             Event::Heard { .. } | Event::Left { .. } => {}
-            Event::Cancel => self.stop(Status::Cancelled, "The session was cancelled.".into()),
+            Event::Cancel => {
+                let (status, message) = cancelled();
+                self.stop(status, message);
+            }
             Event::Oversized { agent, why } => {
                 let name = self.spec.name(agent);
                 self.stop(
@@ -221,7 +242,7 @@ impl Session {
         let took = self.work(is_heavy, move |play| play.take(agent, reply)).await;
         if is_last && self.play.as_ref().is_some_and(|play| play.driver.progress().rounds > rounds) {
             self.is_heavy = took > SMALL_TIME || self.spec.work() > SMALL_WORK;
-            self.counters.rounds.fetch_add(1, Relaxed);
+            self.counters.rounds.inc();
             self.publish(None);
         }
     }

@@ -6,7 +6,6 @@ use std::time::Duration;
 use bytes::Bytes;
 use equipoise_proto::v1::join_response::Kind;
 use equipoise_proto::v1::{self, State};
-use equipoise_proto::wire::status_from;
 use equipoise_solver::Checkpoint;
 use prost::Message;
 use tokio::sync::mpsc;
@@ -136,8 +135,15 @@ impl Session {
             return;
         }
         let (status, progress) = (standing.session.status(), standing.session.progress.unwrap_or_default());
-        tracing::info!(?status, rounds = progress.rounds, "the session finished");
-        self.counters.count_ending(status_from(status.into()));
+        match status {
+            v1::Status::Converged | v1::Status::Cancelled => {
+                tracing::info!(?status, rounds = progress.rounds, "the session finished")
+            }
+            _ => {
+                tracing::warn!(?status, rounds = progress.rounds, cause = ?standing.session.message, "the session finished")
+            }
+        }
+        self.counters.endings(status).inc();
         self.shares.clear();
         self.standing.send_replace(standing);
         let standing = self.standing.borrow();

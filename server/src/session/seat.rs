@@ -6,6 +6,7 @@ use equipoise_proto::v1::join_response::Kind;
 use equipoise_proto::v1::{self, JoinResponse};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
 use super::Abilities;
@@ -18,12 +19,16 @@ pub(super) struct Seat {
     /// As the agent last joined this server.
     pub abilities: Option<Abilities>,
     link: Option<Link>,
+    /// Cancelled when the session lets go of the link.
+    pub parting: CancellationToken,
     /// Counts the joins, so that what comes from an older stream is known.
     link_id: u64,
     /// When the agent was last heard from, sent a task, or lost.
     pub since: Instant,
     /// When its pending task was sent on this stream.
     asked: Option<Instant>,
+    /// When its pending task was first sent, on any stream.
+    pub owes_since: Option<Instant>,
     tasks: u64,
     task_time: Duration,
 }
@@ -33,9 +38,11 @@ impl Seat {
         Self {
             abilities: None,
             link: None,
+            parting: CancellationToken::new(),
             link_id: 0,
             since: now,
             asked: None,
+            owes_since: None,
             tasks: 0,
             task_time: Duration::ZERO,
         }
@@ -57,6 +64,7 @@ impl Seat {
     pub fn connect(&mut self, link: Link, abilities: Abilities, welcome: v1::Welcome) -> u64 {
         (self.link, self.abilities, self.since) = (Some(link), Some(abilities), Instant::now());
         self.link_id += 1;
+        self.parting = CancellationToken::new();
         self.send(Ok(Kind::Welcome(welcome).into()));
         self.link_id
     }
@@ -65,6 +73,7 @@ impl Seat {
     pub fn disconnect(&mut self, last: impl FnOnce() -> Result<JoinResponse, Status>) {
         if let Some(link) = self.link.take() {
             let _ = link.try_send(last());
+            self.parting.cancel();
             (self.asked, self.since) = (None, Instant::now());
         }
     }
@@ -75,10 +84,12 @@ impl Seat {
             return true;
         }
         (self.asked, self.since) = (Some(now), now);
+        self.owes_since.get_or_insert(now);
         self.send(Ok(Kind::Task(task).into()))
     }
 
     pub fn note_reply(&mut self, now: Instant) {
+        self.owes_since = None;
         if let Some(asked) = self.asked.take() {
             self.tasks += 1;
             self.task_time += now - asked;

@@ -33,6 +33,19 @@ impl Standing {
         self.summary().encode_to_vec().into()
     }
 
+    pub fn agent_names(&self) -> Vec<String> {
+        self.session.agents.iter().map(|agent| agent.name.clone()).collect()
+    }
+
+    /// About the size of [`Self::view`], without making it.
+    pub fn view_bytes(&self, agent: Option<usize>) -> u64 {
+        let (Some(agent), Some(result)) = (agent, &self.session.result) else {
+            return if agent.is_some() { 0 } else { self.session.encoded_len() as u64 };
+        };
+        let prices = result.constraints.iter().map(Message::encoded_len);
+        result.agents.get(agent).map(Message::encoded_len).into_iter().chain(prices).sum::<usize>() as u64
+    }
+
     /// What this agent, or else the session's tenant, may see.
     pub fn view(&self, agent: Option<usize>) -> v1::Session {
         let Some(agent) = agent else { return self.session.clone() };

@@ -11,7 +11,7 @@ use tokio::sync::oneshot;
 use tokio::time::sleep;
 
 use super::*;
-use crate::store::{Creation, New, Record, Unavailable};
+use crate::store::{Creation, Listed, New, Record, Unavailable};
 
 const MINUTE: Duration = Duration::from_secs(60);
 
@@ -53,8 +53,11 @@ impl Store for Disk {
     async fn find(&self, _: &str) -> Stored<Option<Record>> {
         unreachable!("only the host reads")
     }
-    async fn list(&self, _: &str, _: &str, _: usize) -> Stored<Vec<(String, Bytes)>> {
+    async fn list(&self, _: &str, _: &str, _: usize) -> Stored<Vec<Listed>> {
         unreachable!("only the host reads")
+    }
+    async fn replace_tokens(&self, _: &str, _: &[u8], _: Bytes) -> Stored<bool> {
+        unreachable!("only the host replaces tokens")
     }
     async fn result(&self, _: &str) -> Stored<Option<Bytes>> {
         unreachable!("only the host reads")
@@ -95,8 +98,10 @@ impl Scene {
         let driver =
             checkpoint.map(|saved| Driver::resume(spec.problem.clone(), spec.options.clone(), saved));
         let access = Access { tenant: "".into(), token_hashes: Bytes::new() };
-        let (setup, disk) =
-            (Setup { spec, access, fence, summary: Default::default(), driver }, Arc::<Disk>::default());
+        let (setup, disk) = (
+            Setup { spec, access, fence, summary: Default::default(), driver, ending: None },
+            Arc::<Disk>::default(),
+        );
         let (session, handle) = Session::new(setup, Vec::new(), Arc::default(), disk.clone(), Arc::default());
         tokio::spawn(session.run());
         Self { handle, disk }
@@ -375,4 +380,23 @@ async fn a_stopping_server_saves_the_very_last_round() {
     scene.handle.events.closed().await;
     let checkpoint = scene.disk.checkpoints.lock().unwrap().pop().unwrap();
     assert_eq!(Scene::with(Options::default(), 2, Some(&checkpoint)).rounds(), 2);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_agent_that_sends_heartbeats_and_never_answers_fails_the_session_even_if_it_joins_again() {
+    let (scene, [mut a, mut b]) = Scene::running().await;
+    let task = a.task().await;
+    a.answer(&task).await;
+    for minute in 0..24 * 60 {
+        assert_eq!(scene.now().state(), State::Running);
+        match minute % 600 {
+            599 => b = scene.join(1).await,
+            _ => b.say(None).await,
+        }
+        sleep(MINUTE).await;
+    }
+    sleep(MINUTE).await;
+    let message = scene.now().message;
+    assert_eq!(scene.now().status(), v1::Status::Failed);
+    assert!(message.contains("agent \"b\" did not answer") && message.contains("task_timeout"), "{message}");
 }

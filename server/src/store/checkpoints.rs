@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use sqlx::Row;
 use sqlx::any::AnyRow;
 
-use super::sql::{LONG, Sql, bytes, query};
+use super::database::{Kind, Sql, bytes};
+use super::pool::query;
 use super::{Claim, Stored, Unavailable};
 
 const PART_BYTES: usize = 8 << 20;
@@ -27,10 +28,8 @@ impl Sql {
         // The parts of the checkpoint before, and of any attempt that failed.
         let tidy = || {
             let unused = format!("series < $3 AND series <> (SELECT series FROM sessions WHERE {FENCED})");
-            self.write(
-                &self.checkpoints,
-                statement(format!("DELETE FROM checkpoint_parts WHERE id = $1 AND {unused}")),
-            )
+            let delete = statement(format!("DELETE FROM checkpoint_parts WHERE id = $1 AND {unused}"));
+            self.write(Kind::Checkpoint, checkpoint.len(), vec![delete])
         };
         let (first, rest) = checkpoint.split_at(checkpoint.len().min(PART_BYTES));
         if !rest.is_empty() {
@@ -38,18 +37,19 @@ impl Sql {
         }
         for (bytes, part) in rest.chunks(PART_BYTES).zip(0i64..) {
             let insert = statement(format!(
-                "INSERT INTO checkpoint_parts SELECT id, $3, $4, $5 FROM sessions WHERE {FENCED}"
+                "INSERT INTO checkpoint_parts SELECT id, $3, $4, $5 FROM sessions WHERE {FENCED} RETURNING 1"
             ));
-            if self.write(&self.checkpoints, insert.bind(part).bind(bytes)).await? == 0 {
+            if self.write(Kind::Checkpoint, bytes.len(), vec![insert.bind(part).bind(bytes)]).await? == 0 {
                 return Ok(false);
             }
         }
         // A write that was given up on can still arrive, after a later one, and then changes nothing.
         let update = statement(format!(
-            "UPDATE sessions SET series = $3, parts = $4, summary = $5, checkpoint = $6 WHERE {FENCED} AND series < $3"
+            "UPDATE sessions SET series = $3, parts = $4, summary = $5, checkpoint = $6 \
+             WHERE {FENCED} AND series < $3 RETURNING 1"
         ));
         let update = update.bind(rest.len().div_ceil(PART_BYTES) as i64).bind(summary).bind(first);
-        let is_saved = self.write(&self.checkpoints, update).await? == 1;
+        let is_saved = self.write(Kind::Checkpoint, first.len(), vec![update]).await? == 1;
         if !rest.is_empty() {
             tidy().await?;
         }
@@ -69,7 +69,7 @@ impl Sql {
                 row.try_get(4)?,
             ))
         };
-        let found = self.read(LONG, select.bind(id).bind(&self.replica.id), columns).await?.pop();
+        let found = self.read(PART_BYTES, select.bind(id).bind(&self.replica.id), columns).await?.pop();
         let Some((claim, series, parts)) = found else { return Ok(None) };
         let Some(mut whole) = claim.checkpoint.map(Vec::from) else {
             return Ok(Some(Claim { checkpoint: None, ..claim }));
@@ -77,7 +77,8 @@ impl Sql {
         for part in 0i64..parts {
             let select =
                 query("SELECT bytes FROM checkpoint_parts WHERE id = $1 AND series = $2 AND part = $3");
-            let read = self.read(LONG, select.bind(id).bind(series).bind(part), |row| bytes(row, 0)).await?;
+            let read =
+                self.read(PART_BYTES, select.bind(id).bind(series).bind(part), |row| bytes(row, 0)).await?;
             let gone = || Unavailable("a part of the checkpoint has gone".into());
             whole.extend_from_slice(&read.into_iter().flatten().next().ok_or_else(gone)?);
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use tokio::time::Instant;
 
-use super::{Creation, New, Record, Store, Stored};
+use super::{Creation, FIRST_FENCE, Listed, New, Record, Store, Stored};
 use crate::lock;
 
 #[derive(Default)]
@@ -47,15 +47,30 @@ impl Store for Memory {
         let session = tables.sessions.get(id);
         Ok(session.map(|(new, result)| {
             let result_bytes = result.as_ref().map(|result| result.0.len() as u64);
-            Record { access: new.access.clone(), result_bytes, owner: None }
+            Record {
+                access: new.access.clone(),
+                fence: FIRST_FENCE,
+                summary: new.summary.clone(),
+                result_bytes,
+                owner: None,
+            }
         }))
     }
 
-    async fn list(&self, tenant: &str, before: &str, most: usize) -> Stored<Vec<(String, Bytes)>> {
+    async fn list(&self, tenant: &str, before: &str, most: usize) -> Stored<Vec<Listed>> {
         let tables = lock(&self.0);
         let earlier = tables.sessions.range(..before.to_owned()).rev().map(|(_, (new, _))| new);
         let own = earlier.filter(|new| &*new.access.tenant == tenant);
-        Ok(own.take(most).map(|new| (new.id.clone(), new.summary.clone())).collect())
+        Ok(own
+            .take(most)
+            .map(|new| Listed { id: new.id.clone(), summary: new.summary.clone(), is_elsewhere: false })
+            .collect())
+    }
+
+    async fn replace_tokens(&self, id: &str, old: &[u8], new: Bytes) -> Stored<bool> {
+        let mut tables = lock(&self.0);
+        let hashes = tables.sessions.get_mut(id).map(|session| &mut session.0.access.token_hashes);
+        Ok(hashes.filter(|hashes| **hashes == old).map(|hashes| *hashes = new).is_some())
     }
 
     async fn finish(&self, id: &str, _: u64, summary: Bytes, result: Bytes) -> Stored<bool> {

@@ -6,9 +6,17 @@
 
 #[cfg(feature = "sql")]
 mod checkpoints;
+#[cfg(feature = "sql")]
+mod database;
+#[cfg(feature = "sql")]
+mod leases;
 mod memory;
 #[cfg(feature = "sql")]
 mod open;
+#[cfg(feature = "sql")]
+mod pool;
+#[cfg(feature = "sql")]
+mod spare;
 #[cfg(feature = "sql")]
 mod sql;
 #[cfg(test)]
@@ -23,6 +31,7 @@ use equipoise_proto::wire::refusal;
 pub(crate) use memory::Memory;
 use tonic::Status;
 
+use crate::counters::Counters;
 use crate::credentials::Access;
 use crate::{Error, Settings};
 
@@ -70,8 +79,26 @@ pub(crate) struct Replica {
     pub secret: String,
 }
 
+/// Another replica's lease, as it was read.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Lease {
+    pub replica: String,
+    pub address: String,
+    pub until: i64,
+}
+
+/// A session in a list.
+pub(crate) struct Listed {
+    pub id: String,
+    pub summary: Bytes,
+    /// Whether another running replica has it.
+    pub is_elsewhere: bool,
+}
+
 pub(crate) struct Record {
     pub access: Access,
+    pub fence: u64,
+    pub summary: Bytes,
     /// The size of the result, once there is one.
     pub result_bytes: Option<u64>,
     /// The other replica that runs the session, if one does.
@@ -85,20 +112,19 @@ pub(crate) struct Claim {
     pub checkpoint: Option<Bytes>,
 }
 
-/// Whether a store is one that replicas share.
-pub(crate) fn is_shared(url: &str) -> bool {
-    url.starts_with("postgres://") || url.starts_with("postgresql://")
-}
-
-pub(crate) async fn open(settings: &Settings, replica: &Replica) -> Result<Arc<dyn Store>, Error> {
+pub(crate) async fn open(
+    settings: &Settings,
+    replica: &Replica,
+    counters: Arc<Counters>,
+) -> Result<Arc<dyn Store>, Error> {
     if settings.store == "memory" {
         return Ok(Arc::new(Memory::default()));
     }
     #[cfg(feature = "sql")]
-    return Ok(Arc::new(open::open(settings, replica.clone()).await?));
+    return Ok(Arc::new(open::open(settings, replica.clone(), counters).await?));
     #[cfg(not(feature = "sql"))]
     {
-        let _ = replica;
+        let _ = (replica, counters);
         Err(Error::new("store", "expected memory, as equipoise-server was built without its feature `sql`"))
     }
 }
@@ -116,8 +142,11 @@ pub(crate) trait Store: Send + Sync {
 
     async fn find(&self, id: &str) -> Stored<Option<Record>>;
 
-    /// The ids and summaries of a tenant's sessions, in falling order of their ids, from below `before`.
-    async fn list(&self, tenant: &str, before: &str, most: usize) -> Stored<Vec<(String, Bytes)>>;
+    /// A tenant's sessions, in falling order of their ids, from below `before`.
+    async fn list(&self, tenant: &str, before: &str, most: usize) -> Stored<Vec<Listed>>;
+
+    /// Replaces the hashes of a session's tokens, durably. Returns false if they are not `old`.
+    async fn replace_tokens(&self, id: &str, old: &[u8], new: Bytes) -> Stored<bool>;
 
     /// Stores an encoded `Standing` with the result, durably. Returns false if the fence is out of date.
     async fn finish(&self, id: &str, fence: u64, summary: Bytes, result: Bytes) -> Stored<bool>;
@@ -126,7 +155,7 @@ pub(crate) trait Store: Send + Sync {
 
     async fn delete(&self, id: &str) -> Stored<()>;
 
-    /// Deletes the sessions that finished longer ago than `retention`, and counts them.
+    /// Deletes some of the sessions that finished longer ago than `retention`, and counts them.
     async fn expire(&self, retention: Duration) -> Stored<u64>;
 
     async fn request(&self, _id: &str) -> Stored<Option<Bytes>> {
@@ -151,6 +180,16 @@ pub(crate) trait Store: Send + Sync {
     /// Extends this server's lease on all its sessions.
     async fn renew(&self) -> Stored<()> {
         Ok(())
+    }
+
+    /// The leases of the other replicas that hold now.
+    async fn leases(&self) -> Stored<Vec<Lease>> {
+        Ok(Vec::new())
+    }
+
+    /// Ends another replica's lease. Returns false if it has been renewed since it was read.
+    async fn end_lease(&self, _lease: &Lease) -> Stored<bool> {
+        Ok(false)
     }
 
     /// The unfinished sessions that no other running server has, each with its fence.

@@ -15,7 +15,7 @@ fn new(id: &str, tenant: &str, request_key: &str) -> New {
 
 async fn opened(url: String) -> Result<Arc<dyn Store>, Error> {
     let replica = Replica { id: "me".into(), address: String::new(), secret: String::new() };
-    open(&Settings { store: url, ..Settings::default() }, &replica).await
+    open(&Settings { store: url, ..Settings::default() }, &replica, Arc::default()).await
 }
 
 async fn keeps_its_promises(store: &dyn Store) {
@@ -28,9 +28,13 @@ async fn keeps_its_promises(store: &dyn Store) {
     assert!(store.find("a4").await.unwrap().is_none());
 
     let ids = async |before| {
-        store.list(tenant, before, 9).await.unwrap().into_iter().map(|row| row.0).collect::<Vec<_>>()
+        store.list(tenant, before, 9).await.unwrap().into_iter().map(|row| row.id).collect::<Vec<_>>()
     };
     assert_eq!((ids("g").await, ids("a2").await), (vec!["a2".into(), "a1".into()], vec!["a1".into()]));
+
+    assert!(store.replace_tokens("a2", b"hashes", "newer".into()).await.unwrap());
+    assert!(!store.replace_tokens("a2", b"hashes", "late".into()).await.unwrap());
+    assert_eq!(store.find("a2").await.unwrap().unwrap().access.token_hashes, "newer");
 
     assert!(store.finish("a1", FIRST_FENCE, "done".into(), "result".into()).await.unwrap());
     assert_eq!(store.find("a1").await.unwrap().unwrap().result_bytes, Some(6));

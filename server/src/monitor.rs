@@ -2,66 +2,45 @@
 //!
 //! A scrape reads the sessions' standings, so a round pays one addition and an ended session leaves no series.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::time::UNIX_EPOCH;
 
 use axum::Router;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use equipoise_proto::v1::{self, ErrorReason};
+use equipoise_proto::v1;
 use http::StatusCode;
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, TextEncoder};
 
+use crate::counters::label;
 use crate::host::Host;
 use crate::lock;
+use crate::tls::Tls;
 
-/// What has happened since the server started.
-#[derive(Default)]
-pub(crate) struct Counters {
-    pub rounds: AtomicU64,
-    endings: Mutex<BTreeMap<&'static str, u64>>,
-    refusals: Mutex<BTreeMap<ErrorReason, u64>>,
-}
-
-impl Counters {
-    pub fn count_ending(&self, status: equipoise_solver::Status) {
-        *lock(&self.endings).entry(status.name()).or_default() += 1;
-    }
-
-    pub fn count_refusal(&self, reason: ErrorReason) {
-        *lock(&self.refusals).entry(reason).or_default() += 1;
-    }
-}
-
-pub(crate) fn router(host: Arc<Host>) -> Router {
+pub(crate) fn router(host: Arc<Host>, tls: Option<Arc<Tls>>) -> Router {
     Router::new()
-        .route("/metrics", get(metrics))
+        .route("/metrics", get(move |State(host)| metrics(host, tls)))
         .route("/healthz", get(async || "alive\n"))
         .route("/readyz", get(ready))
         .with_state(host)
 }
 
-async fn ready(State(host): State<Arc<Host>>) -> (StatusCode, &'static str) {
+pub(crate) async fn ready(State(host): State<Arc<Host>>) -> (StatusCode, &'static str) {
     match *host.is_ready.borrow() {
         true => (StatusCode::OK, "ready\n"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "stopping, or without its database\n"),
     }
 }
 
-async fn metrics(State(host): State<Arc<Host>>) -> Response {
-    match tokio::task::spawn_blocking(move || scrape(&host)).await {
+async fn metrics(host: Arc<Host>, tls: Option<Arc<Tls>>) -> Response {
+    match tokio::task::spawn_blocking(move || scrape(&host, tls.as_deref())).await {
         Ok(Ok(text)) => ([(http::header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response(),
         _ => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
     }
 }
 
-fn lower(name: &str, prefix: &str) -> String {
-    name.trim_start_matches(prefix).to_lowercase()
-}
-
-fn scrape(host: &Host) -> prometheus::Result<String> {
+fn scrape(host: &Host, tls: Option<&Tls>) -> prometheus::Result<String> {
     let registry = Registry::new_custom(Some("equipoise".into()), None)?;
     let gauge = |name: &str, help: &str, labels: &[&str]| {
         let gauge = GaugeVec::new(Opts::new(name, help), labels)?;
@@ -75,25 +54,32 @@ fn scrape(host: &Host) -> prometheus::Result<String> {
 
     for (name, help, value) in [
         ("ready", "1 if the server takes calls.", u64::from(*host.is_ready.borrow())),
-        ("streams", "Open calls and streams.", host.streams.used()),
-        ("memory_reserved_bytes", "The estimated memory of unfinished sessions.", host.memory.used()),
-        ("memory_limit_bytes", "The setting max_memory.", host.memory.limit()),
+        ("streams", "Open calls and streams.", host.room.streams.used()),
+        ("transfer_bytes", "The room that large requests and answers hold.", host.room.transfers.used()),
+        ("memory_reserved_bytes", "The estimated memory of unfinished sessions.", host.room.memory.used()),
+        ("memory_limit_bytes", "The setting max_memory.", host.room.memory.limit()),
     ] {
         gauge(name, help, none)?.with_label_values(none).set(value as f64);
     }
-    let all_rounds = counter("rounds_total", "Rounds of all sessions.", none)?;
-    all_rounds.with_label_values(none).inc_by(host.counters.rounds.load(Relaxed) as f64);
-    let endings = counter("sessions_finished_total", "Sessions that have ended.", &["status"])?;
-    for (status, &count) in lock(&host.counters.endings).iter() {
-        endings.with_label_values(&[status]).inc_by(count as f64);
-    }
-    let refusals = counter("refusals_total", "Calls that were refused.", &["reason"])?;
-    for (reason, &count) in lock(&host.counters.refusals).iter() {
-        refusals.with_label_values(&[lower(reason.as_str_name(), "ERROR_REASON_")]).inc_by(count as f64);
+    gauge("build_info", "1, with the release.", &["version"])?
+        .with_label_values(&[env!("CARGO_PKG_VERSION")])
+        .set(1.0);
+    let lease = host
+        .settings
+        .has_replicas()
+        .then(|| host.settings.lease.saturating_sub(lock(&host.renewed).elapsed()));
+    let expiry = tls.and_then(Tls::expiry).and_then(|expiry| expiry.duration_since(UNIX_EPOCH).ok());
+    for (name, help, time) in [
+        ("lease_remaining_seconds", "How long this replica's lease still holds.", lease),
+        ("certificate_expiry_timestamp_seconds", "When tls_certificate expires.", expiry),
+    ] {
+        if let Some(time) = time {
+            gauge(name, help, none)?.with_label_values(none).set(time.as_secs_f64());
+        }
     }
 
     let states = gauge("sessions", "Unfinished sessions.", &["state"])?;
-    let in_state = |state: v1::State| states.with_label_values(&[lower(state.as_str_name(), "STATE_")]);
+    let in_state = |state: v1::State| states.with_label_values(&[label(state.as_str_name(), "STATE_")]);
     [v1::State::Waiting, v1::State::Running, v1::State::Paused]
         .into_iter()
         .for_each(|state| in_state(state).set(0.0));
@@ -110,7 +96,7 @@ fn scrape(host: &Host) -> prometheus::Result<String> {
             standing if standing.session.result.is_none() => standing.view(None),
             _ => continue,
         };
-        let (tenant, progress) = (&*handle.access.tenant, session.progress.unwrap_or_default());
+        let (tenant, progress) = (&*handle.tenant(), session.progress.unwrap_or_default());
         in_state(session.state()).inc();
         rounds.with_label_values(&[tenant, &id]).set(progress.rounds as f64);
         if let Some(value) = progress.residual {
@@ -125,5 +111,5 @@ fn scrape(host: &Host) -> prometheus::Result<String> {
             seconds.with_label_values(labels).inc_by(agent.task_seconds);
         }
     }
-    TextEncoder::new().encode_to_string(&registry.gather())
+    TextEncoder::new().encode_to_string(&[host.counters.registry.gather(), registry.gather()].concat())
 }
