@@ -11,12 +11,12 @@ use tonic::{Code, Request, Status};
 use crate::common::*;
 
 pub const KEYS: &str = "acme=acme-0123456789abcdef, globex=globex-0123456789abcdef";
-const OWN_KEY: &str = "acme-0123456789abcdef";
-const OTHER_KEY: &str = "globex-0123456789abcdef";
+pub const OWN_KEY: &str = "acme-0123456789abcdef";
+pub const OTHER_KEY: &str = "globex-0123456789abcdef";
 
 const CALLS: [&str; 7] = ["create", "list", "get", "watch", "join as a", "cancel", "delete"];
 
-fn request<T>(message: T, credential: Option<&str>) -> Request<T> {
+pub fn request<T>(message: T, credential: Option<&str>) -> Request<T> {
     let mut request = Request::new(message);
     if let Some(credential) = credential {
         request.metadata_mut().insert("authorization", format!("Bearer {credential}").parse().unwrap());

@@ -39,6 +39,20 @@ pub fn equipoise(arguments: &[&str]) -> Command {
     program(BINARY, arguments)
 }
 
+/// `equipoise serve`. `EQUIPOISE_TEST_SERVER` names another binary, to see a test fail on an older commit.
+pub fn serve(flags: &[&str]) -> Command {
+    program(&server_binary(), &[&["serve"], flags].concat())
+}
+
+pub fn server_binary() -> String {
+    std::env::var("EQUIPOISE_TEST_SERVER").unwrap_or(BINARY.into())
+}
+
+/// A client that retries nothing.
+pub fn hasty(url: &str, key: &str) -> Client {
+    Client::builder(url).key(key).patience(Duration::ZERO).build().unwrap()
+}
+
 #[derive(Debug)]
 pub struct Ran {
     pub code: i32,
@@ -219,7 +233,7 @@ pub struct Server {
 
 impl Server {
     pub async fn start(flags: &[&str]) -> Self {
-        Self::launch(equipoise(&[&["serve"], flags].concat())).await
+        Self::launch(serve(flags)).await
     }
 
     /// Runs a `serve` command on ports of its own.
@@ -246,6 +260,29 @@ impl Server {
         self.process.stop(signal).await;
         self.process = Process::spawn(&mut self.command);
         self.until_ready().await;
+    }
+
+    /// Starts a server that has ended, and again if it fails, as a supervisor would.
+    pub async fn restart_until_it_stays(&mut self) {
+        until("the server is ready", async || {
+            if self.process.ended().is_some() {
+                self.process = Process::spawn(&mut self.command);
+            }
+            page(self.metrics_port, "/readyz").filter(|page| page.0 == 200)
+        })
+        .await;
+    }
+
+    pub async fn logs(&self, words: &str) {
+        until(&format!("the log has {words:?}"), async || self.process.log().contains(words).then_some(()))
+            .await;
+    }
+
+    /// The value of a series, named without `equipoise_`.
+    pub fn metric(&self, series: &str) -> f64 {
+        let (metrics, prefix) = (self.metrics(), format!("equipoise_{series} "));
+        let value = metrics.lines().find_map(|line| line.strip_prefix(&prefix));
+        value.unwrap_or_else(|| panic!("no {series} in {metrics}")).parse().unwrap()
     }
 
     pub fn url(&self) -> String {
@@ -291,6 +328,14 @@ impl Marathon {
         (Problem::new(vec![block("a"), block("b")], vec![]).unwrap(), options)
     }
 
+    /// An agent that pauses for this many milliseconds in each gradient.
+    pub fn agent(pause: Arc<AtomicU64>) -> Agent {
+        Agent::from_fn(move |own, _| {
+            std::thread::sleep(Duration::from_millis(pause.load(SeqCst)));
+            array![1.0, 0.05] * own - array![1.0, 0.1]
+        })
+    }
+
     pub async fn start(client: &Client) -> Self {
         let (problem, options) = Self::declaration();
         Self::join(client.create(&problem, &options).await.unwrap(), [client, client]).await
@@ -302,11 +347,7 @@ impl Marathon {
         let play = |(name, client): (&str, &Client)| {
             let (client, seat, pause) =
                 (client.clone(), Seat::new(&created.id, name, &created.tokens[name]), pause.clone());
-            let agent = Agent::from_fn(move |own, _| {
-                std::thread::sleep(Duration::from_millis(pause.load(SeqCst)));
-                array![1.0, 0.05] * own - array![1.0, 0.1]
-            });
-            tokio::spawn(async move { client.join(seat, agent).await })
+            tokio::spawn(async move { client.join(seat, Self::agent(pause)).await })
         };
         let players = ["a", "b"].into_iter().zip(clients).map(play).collect();
         let marathon = Self { created, pause, players };

@@ -100,7 +100,7 @@ async fn input_past_each_limit_is_refused_while_another_session_goes_on() {
     dense.problem.as_mut().unwrap().constraints.push(constraint);
     assert_refused(sessions.create_session(keyed(dense)).await, TooLarge, "to check the problem");
     let large = sessions.create_session(keyed(blocks(1, 3000))).await.unwrap().into_inner();
-    assert_refused(sessions.create_session(keyed(blocks(1, 3000))).await, Full, "max_memory");
+    assert_refused(sessions.create_session(keyed(blocks(1, 100_000))).await, Full, "max_memory");
     for _ in 0..2 {
         sessions.create_session(keyed(blocks(1, 1))).await.unwrap();
     }

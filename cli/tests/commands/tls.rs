@@ -1,5 +1,7 @@
 //! TLS and mutual TLS, with certificates made for the test.
 
+use std::time::{Duration, SystemTime};
+
 use equipoise_client::{Client, ClientBuilder};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 
@@ -17,9 +19,22 @@ impl Authority {
 
     /// Writes ca.crt, and tls.crt and tls.key for 127.0.0.1 and `name`, and returns their paths.
     pub fn issue(&self, folder: &Folder, directory: &str, name: &str) -> [String; 3] {
-        let (key, params) =
-            (KeyPair::generate().unwrap(), CertificateParams::new([name.into(), "127.0.0.1".into()]));
-        let certificate = params.unwrap().signed_by(&key, &self.0).unwrap();
+        self.issue_until(folder, directory, name, SystemTime::now() + Duration::from_secs(365 * 86_400))
+    }
+
+    pub fn issue_until(
+        &self,
+        folder: &Folder,
+        directory: &str,
+        name: &str,
+        expiry: SystemTime,
+    ) -> [String; 3] {
+        let (key, mut params) = (
+            KeyPair::generate().unwrap(),
+            CertificateParams::new([name.into(), "127.0.0.1".into()]).unwrap(),
+        );
+        params.not_after = expiry.into();
+        let certificate = params.signed_by(&key, &self.0).unwrap();
         let files =
             [("ca.crt", self.0.pem()), ("tls.crt", certificate.pem()), ("tls.key", key.serialize_pem())];
         files.map(|(file, pem)| folder.write(&format!("{directory}/{file}"), pem))

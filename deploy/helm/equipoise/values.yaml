@@ -37,7 +37,8 @@ tls:
   # A name in tls.crt, which replicas expect of each other. NAME.NAMESPACE.svc of the Service if empty.
   name: ""
 
-# Any other settings of `equipoise serve`. Keep max_memory about 2Gi below the memory limit.
+# Any other settings of `equipoise serve`. Keep max_memory about 2Gi below the memory limit. With several
+# tenants, set max_tenant_sessions, max_tenant_memory and max_tenant_streams.
 settings:
   max_memory: 2GiB
   log_format: json
@@ -51,6 +52,9 @@ resources:
     memory: 4Gi
   limits:
     memory: 4Gi
+
+# Listen on IPv6 as well as IPv4, for a cluster with IPv6 or both.
+ipv6: false
 
 service:
   type: ClusterIP
@@ -75,6 +79,21 @@ networkPolicy:
     - namespaceSelector:
         matchLabels:
           kubernetes.io/metadata.name: monitoring
+
+# For the Prometheus Operator. The labels are those by which your Prometheus selects them.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+# The alerts of files/alerts.yaml.
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# Added to the server's container and pod, for instance for the database's certificate authority.
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
 
 podAnnotations: {}
 nodeSelector: {}

@@ -58,9 +58,9 @@ impl Kind {
 
 pub(super) struct Sql {
     pub durable: Arc<Pool>,
-    pub checkpoints: Pool,
+    pub checkpoints: Arc<Pool>,
     pub reads: Arc<Pool>,
-    pub leases: Pool,
+    pub leases: Arc<Pool>,
     pub database: Database,
     pub replica: Replica,
     /// Counts the checkpoints of all sessions.
@@ -99,7 +99,12 @@ impl Sql {
                     _ => SHORT + moving,
                 };
                 // The database ends the transaction of a frozen replica, so its locks last no longer than its lease.
-                let idle = if kind == Kind::Read { limit } else { lease.min(SHORT) + moving }.as_millis();
+                // That of a renewal on a silent connection ends in time for the next attempt to get the row.
+                let idle = match kind {
+                    Kind::Read | Kind::Lease => limit,
+                    _ => lease.min(SHORT) + moving,
+                };
+                let idle = idle.as_millis().clamp(1, i32::MAX as u128);
                 let lax = matches!(kind, Kind::Checkpoint | Kind::Lease)
                     .then_some("; SET LOCAL synchronous_commit = off");
                 let begin = format!(

@@ -88,13 +88,13 @@ async fn sqlite(path: &Path, replica: Replica, counters: Arc<Counters>) -> Resul
     let spare = Spare::beside(&path);
     spare.fill().await;
     Ok(Sql {
-        durable: Pool::new(&url, 1, Some("PRAGMA synchronous = FULL")).into(),
+        durable: Pool::new(&url, 1, Some("PRAGMA synchronous = FULL")),
         checkpoints: Pool::new(
             &url,
             1,
             Some("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 67108864"),
         ),
-        reads: Pool::new(&url, 4, Some("PRAGMA query_only = ON")).into(),
+        reads: Pool::new(&url, 4, Some("PRAGMA query_only = ON")),
         leases: Pool::new(&url, 0, None),
         database: Database::Sqlite { keeper: Some(keeper).into(), path, spare, lock },
         replica,
@@ -121,7 +121,7 @@ async fn postgres(settings: &Settings, replica: Replica, counters: Arc<Counters>
     let prepared = tokio::time::timeout(40 * CONNECT_TIMEOUT, prepare).await;
     let prepared = prepared.unwrap_or(Err(sqlx::Error::PoolTimedOut.into()));
     prepared.map_err(|error| refuse(format!("can't use the database: {}", explain(error))))?;
-    let durable = Arc::new(Pool::new(&url, 6, None));
+    let durable = Pool::new(&url, 6, None);
     let sql = Sql {
         checkpoints: Pool::new(&url, 3, None),
         reads: durable.clone(),

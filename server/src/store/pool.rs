@@ -1,13 +1,13 @@
 //! Connections to the database, each lent for one transaction under a deadline.
 //!
 //! sqlx's own pool pings a returned connection without a deadline, so one that has gone silent keeps its place for
-//! ever. Here a connection goes back only after a commit. An error, a deadline or a caller who leaves closes it.
+//! ever. Here a connection goes back only after a commit. An error or a deadline closes it.
 //!
 //! sqlx prepares a statement in one exchange and runs it in the next. Between the two, a pooler in transaction mode
 //! can switch to a connection on which another client has prepared something else. So every statement runs in a
 //! transaction, and nothing that is set or prepared outlasts that.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use prometheus::{Histogram, IntCounter};
@@ -55,39 +55,52 @@ pub(super) struct Pool {
     url: String,
     /// What each new connection runs first. Only SQLite has any.
     setup: Option<&'static str>,
-    places: Semaphore,
+    size: u32,
+    places: Arc<Semaphore>,
     idle: Mutex<Vec<AnyConnection>>,
 }
 
 impl Pool {
-    pub fn new(url: &str, connections: usize, setup: Option<&'static str>) -> Self {
-        Self { url: url.into(), setup, places: Semaphore::new(connections), idle: Mutex::default() }
+    pub fn new(url: &str, size: u32, setup: Option<&'static str>) -> Arc<Self> {
+        let places = Semaphore::new(size as usize).into();
+        Arc::new(Self { url: url.into(), setup, size, places, idle: Mutex::default() })
     }
 
     /// Runs the statements in one transaction, and returns the rows of the last.
-    pub async fn run(&self, operation: Operation, statements: Vec<Query>) -> Stored<Vec<AnyRow>> {
+    pub async fn run(self: &Arc<Self>, operation: Operation, statements: Vec<Query>) -> Stored<Vec<AnyRow>> {
         let Operation { begin, limit, meters: (seconds, errors) } = operation;
-        let _timer = seconds.start_timer();
-        let transaction = async {
-            let (mut connection, mut rows) =
-                (self.begin(&begin, BEGIN_TIMEOUT.min(limit / 2)).await?, Vec::new());
-            for statement in statements {
-                rows = statement.fetch_all(&mut connection).await?;
-            }
-            connection.execute("COMMIT").await?;
-            connection.shrink_buffers();
-            lock(&self.idle).push(connection);
-            Ok(rows)
-        };
-        let done = match timeout(QUEUE_TIMEOUT.max(limit), self.places.acquire()).await {
-            Ok(Ok(_place)) => match timeout(limit, transaction).await {
-                Ok(done) => done.map_err(|error| describe(&error)),
-                Err(_) => Err(format!("the database did not answer in {:.1} s", limit.as_secs_f64())),
-            },
+        let (_timer, pool) = (seconds.start_timer(), self.clone());
+        let done = match timeout(QUEUE_TIMEOUT.max(limit), self.places.clone().acquire_owned()).await {
+            // It goes on if the caller leaves, or callers who leave could keep the pool reconnecting.
+            Ok(Ok(place)) => tokio::spawn(async move {
+                let _place = place;
+                match timeout(limit, pool.transact(&begin, BEGIN_TIMEOUT.min(limit / 2), statements)).await {
+                    Ok(done) => done.map_err(|error| describe(&error)),
+                    Err(_) => Err(format!("the database did not answer in {:.1} s", limit.as_secs_f64())),
+                }
+            })
+            .await
+            .unwrap_or_else(|error| Err(error.to_string())),
             Ok(Err(_)) => Err("it is closed".into()),
             Err(_) => Err("all connections to the database are busy".into()),
         };
         done.map_err(Unavailable).inspect_err(|_| errors.inc())
+    }
+
+    async fn transact(
+        &self,
+        begin: &str,
+        patience: Duration,
+        statements: Vec<Query>,
+    ) -> sqlx::Result<Vec<AnyRow>> {
+        let (mut connection, mut rows) = (self.begin(begin, patience).await?, Vec::new());
+        for statement in statements {
+            rows = statement.fetch_all(&mut connection).await?;
+        }
+        connection.execute("COMMIT").await?;
+        connection.shrink_buffers();
+        lock(&self.idle).push(connection);
+        Ok(rows)
     }
 
     async fn begin(&self, begin: &str, patience: Duration) -> sqlx::Result<AnyConnection> {
@@ -108,6 +121,7 @@ impl Pool {
     }
 
     pub async fn close(&self) {
+        let _all = timeout(BEGIN_TIMEOUT, self.places.acquire_many(self.size)).await;
         self.places.close();
         let idle = std::mem::take(&mut *lock(&self.idle));
         for connection in idle {

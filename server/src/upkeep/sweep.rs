@@ -63,7 +63,10 @@ async fn take_over(
     tenant: &Arc<str>,
     stranded: &mut HashMap<String, Stranded>,
 ) {
-    let Err(status) = host.adopt(&id, tenant, None).await else { return drop(stranded.remove(&id)) };
+    let Err(status) = host.adopt(&id, tenant, None).await else {
+        stranded.remove(&id);
+        return;
+    };
     let (now, lacks_room) = match reason(&status) {
         Some(ErrorReason::Moving | ErrorReason::StoreUnavailable) => return,
         reason => (Instant::now(), reason == Some(ErrorReason::Busy)),

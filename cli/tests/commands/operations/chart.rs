@@ -7,6 +7,7 @@ use crate::common::*;
 use crate::tls::{Authority, secure_client};
 
 const KEY: &str = "acme-0123456789abcdef";
+const ALERTS: &str = "deploy/helm/equipoise/files/alerts.yaml";
 const INGRESS: &str = "ingress.enabled=true,ingress.host=equipoise.example,ingress.tlsSecret=edge";
 
 fn documents(path: &str) -> Vec<Value> {
@@ -44,7 +45,8 @@ impl Release {
         let (validated, release) =
             (finish(&mut program("kubernetes-validate", &["--strict", &file])).ok(), documents(&file));
         // A kind that it does not know gets only a warning.
-        assert_eq!((validated.out + &validated.err).matches("passed for resource").count(), release.len());
+        let known = release.iter().filter(|document| document["apiVersion"] != "monitoring.coreos.com/v1");
+        assert_eq!((validated.out + &validated.err).matches("passed for resource").count(), known.count());
         Self(release)
     }
 
@@ -196,4 +198,50 @@ async fn a_server_starts_from_the_compose_file() {
     }
     Server::launch(command).await.run(&["session", "list", "--key", KEY]).ok();
     assert!(std::fs::exists(folder.path("equipoise.db")).unwrap());
+}
+
+#[test]
+#[ignore = "needs Helm and kubernetes-validate"]
+fn the_chart_has_ipv6_extras_and_monitoring() {
+    let release = Release::render(
+        "ipv6=true,serviceMonitor.enabled=true,serviceMonitor.labels.team=ops,prometheusRule.enabled=true,\
+         extraEnv[0].name=PGSSLROOTCERT,extraEnv[0].value=/ca/ca.crt,extraVolumes[0].name=ca,\
+         extraVolumes[0].secret.secretName=ca,extraVolumeMounts[0].name=ca,extraVolumeMounts[0].mountPath=/ca",
+    );
+    assert!(
+        release.settings().contains("listen = \"[::]:7420\"") && release.settings().contains("\"[::]:7421\"")
+    );
+    assert_eq!(named(&release.container()["env"], &json!("PGSSLROOTCERT"))["value"], "/ca/ca.crt");
+    assert_eq!(named(&release.container()["volumeMounts"], &json!("ca"))["mountPath"], "/ca");
+    named(&release.pod()["spec"]["volumes"], &json!("ca"));
+
+    let monitor = release.get("ServiceMonitor");
+    let is_selected =
+        |document: &&Value| document["metadata"]["labels"] == monitor["spec"]["selector"]["matchLabels"];
+    let service = &release.0.iter().find(is_selected).unwrap()["spec"];
+    let port = named(&service["ports"], &monitor["spec"]["endpoints"][0]["port"]);
+    assert_eq!(named(&release.container()["ports"], &port["targetPort"])["containerPort"], 7421);
+    assert_eq!(
+        (&service["selector"], &monitor["metadata"]["labels"]["team"]),
+        (&release.pod()["metadata"]["labels"], &json!("ops"))
+    );
+    assert_eq!(release.get("PrometheusRule")["spec"], documents(&repository(ALERTS))[0]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs promtool"]
+async fn the_alerts_pass_their_tests_and_a_new_server_has_every_series_that_they_read() {
+    finish(&mut program("promtool", &["test", "rules", &repository("deploy/alerts.test.yaml")])).ok();
+    let folder = Folder::new();
+    let [_, certificate, key] = Authority::new().issue(&folder, "tls", "server.test");
+    let server =
+        Server::start(&["--store", &folder.sqlite(), "--tls-certificate", &certificate, "--tls-key", &key])
+            .await;
+    let mut check = program("promtool", &["check", "metrics"]);
+    finish(check.stdin(std::fs::File::open(folder.write("metrics", server.metrics())).unwrap())).ok();
+    let tests = std::fs::read_to_string(repository("deploy/alerts.test.yaml")).unwrap();
+    for series in tests.split("series: 'equipoise_").skip(1) {
+        assert!(server.metric(&series.split('\'').next().unwrap().replace(", ", ",")) >= 0.0);
+    }
+    assert_eq!(server.metric(&format!("build_info{{version=\"{}\"}}", env!("CARGO_PKG_VERSION"))), 1.0);
 }

@@ -1,4 +1,4 @@
-//! PostgreSQL and nginx from Debian's packages, each on loopback with a folder of its own.
+//! PostgreSQL, PgBouncer and nginx from Debian's packages, each on loopback with a folder of its own.
 
 use std::fs;
 use std::os::unix::process::CommandExt;
@@ -10,6 +10,27 @@ fn id(arguments: &[&str]) -> u32 {
     finish(&mut program("id", arguments)).ok().out.trim().parse().unwrap()
 }
 
+/// Neither PostgreSQL nor PgBouncer runs as root.
+fn as_postgres(name: &str, folder: &Folder) -> Command {
+    let mut command = program(name, &[]);
+    if id(&["-u"]) == 0 {
+        std::os::unix::fs::chown(folder.path(""), Some(id(&["-u", "postgres"])), None).unwrap();
+        command.uid(id(&["-u", "postgres"])).gid(id(&["-g", "postgres"]));
+    }
+    command.current_dir(folder.path(""));
+    command
+}
+
+async fn listening(command: &mut Command, port: u16) -> Process {
+    let mut process = Process::spawn(command);
+    until("it listens", async || {
+        assert!(process.ended().is_none(), "{command:?} has ended");
+        std::net::TcpStream::connect(("127.0.0.1", port)).ok()
+    })
+    .await;
+    process
+}
+
 pub struct Postgres {
     process: Option<Process>,
     pub port: u16,
@@ -19,9 +40,6 @@ pub struct Postgres {
 impl Postgres {
     pub async fn start() -> Self {
         let mut postgres = Self { process: None, port: free_port(), folder: Folder::new() };
-        if id(&["-u"]) == 0 {
-            std::os::unix::fs::chown(postgres.folder.path(""), Some(id(&["-u", "postgres"])), None).unwrap();
-        }
         finish(postgres.tool("initdb").args(["-D", "data", "-U", "equipoise", "-A", "trust", "--no-sync"]))
             .ok();
         postgres.resume().await;
@@ -31,13 +49,7 @@ impl Postgres {
     fn tool(&self, name: &str) -> Command {
         let versions = fs::read_dir("/usr/lib/postgresql").expect("install Debian's package postgresql");
         let tools = versions.map(|version| version.unwrap().path()).max().unwrap().join("bin");
-        let mut command = program(tools.join(name).to_str().unwrap(), &[]);
-        // PostgreSQL does not run as root.
-        if id(&["-u"]) == 0 {
-            command.uid(id(&["-u", "postgres"])).gid(id(&["-g", "postgres"]));
-        }
-        command.current_dir(self.folder.path(""));
-        command
+        as_postgres(tools.join(name).to_str().unwrap(), &self.folder)
     }
 
     pub fn url_at(port: u16) -> String {
@@ -75,7 +87,11 @@ impl Postgres {
     }
 
     pub fn ask(&self, statement: &str) -> String {
-        finish(self.tool("psql").args(["-XAtc", statement, &self.url()])).ok().out.trim().into()
+        self.ask_at(self.port, statement)
+    }
+
+    pub fn ask_at(&self, port: u16, statement: &str) -> String {
+        finish(self.tool("psql").args(["-XAtc", statement, &Self::url_at(port)])).ok().out.trim().into()
     }
 }
 
@@ -93,7 +109,32 @@ impl Drop for Postgres {
     }
 }
 
+pub struct PgBouncer {
+    pub port: u16,
+    _process: Process,
+    _folder: Folder,
+}
+
+impl PgBouncer {
+    pub async fn start(database: &Postgres, mode: &str, ignored_parameter: &str) -> Self {
+        let (folder, port) = (Folder::new(), free_port());
+        // Few connections that take turns make it most likely that a client is switched from one to another.
+        let size = if mode == "session" { 40 } else { 4 };
+        let settings = format!(
+            "[databases]\npostgres = host=127.0.0.1 port={} user=equipoise\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
+             listen_port = {port}\nunix_socket_dir =\nauth_type = any\npool_mode = {mode}\ndefault_pool_size = {size}\n\
+             server_round_robin = 1\nserver_login_retry = 1\nignore_startup_parameters = {ignored_parameter}\n",
+            database.port
+        );
+        let _process =
+            listening(as_postgres("pgbouncer", &folder).arg(folder.write("pgbouncer.ini", settings)), port)
+                .await;
+        Self { port, _process, _folder: folder }
+    }
+}
+
 pub struct Nginx {
+    pub port: u16,
     pub url: String,
     _process: Process,
     _folder: Folder,
@@ -116,28 +157,24 @@ impl Nginx {
             "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {folders}\n{site} }}"
         );
         let arguments = ["-p", &folder.path(""), "-e", "stderr", "-c", &folder.write("nginx.conf", whole)];
-        let mut process = Process::spawn(&mut program("nginx", &arguments));
-        until("nginx listens", async || {
-            assert!(process.ended().is_none(), "nginx has ended");
-            std::net::TcpStream::connect(("127.0.0.1", port)).ok()
-        })
-        .await;
-        Self { url: format!("http://127.0.0.1:{port}"), _process: process, _folder: folder }
+        let process = listening(&mut program("nginx", &arguments), port).await;
+        Self { port, url: format!("http://127.0.0.1:{port}"), _process: process, _folder: folder }
     }
 }
 
-/// A link to a port on loopback that can be cut.
+/// A link to a port on loopback that can be cut, or go silent.
 pub struct Cable {
     pub port: u16,
     /// Whether it is plugged in. Each change cuts the connections that it carries.
     plugged: tokio::sync::watch::Sender<bool>,
+    silenced: tokio::sync::watch::Sender<()>,
 }
 
 impl Cable {
     pub async fn to(target: u16, delay: std::time::Duration) -> Self {
         use tokio::io::{AsyncReadExt, AsyncWriteExt};
         use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
-        let copy = async move |mut from: OwnedReadHalf, mut to: OwnedWriteHalf| {
+        let copy = async move |from: &mut OwnedReadHalf, to: &mut OwnedWriteHalf| {
             let mut buffer = vec![0; 1 << 16];
             while let count @ 1.. = from.read(&mut buffer).await? {
                 tokio::time::sleep(delay).await;
@@ -147,6 +184,7 @@ impl Cable {
         };
         let (port, (plugged, mut state)) = (free_port(), tokio::sync::watch::channel(true));
         let listener = tokio::net::TcpListener::bind(("127.0.0.1", port)).await.unwrap();
+        let (silenced, mut silences) = tokio::sync::watch::channel(());
         tokio::spawn(async move {
             while let Ok((near, _)) = listener.accept().await {
                 let is_plugged = *state.borrow_and_update();
@@ -156,17 +194,25 @@ impl Cable {
                     continue;
                 };
                 let _ = (near.set_nodelay(true), far.set_nodelay(true));
-                let (near, far, mut state) = (near.into_split(), far.into_split(), state.clone());
+                silences.mark_unchanged();
+                let (mut near, mut far, mut state, mut silences) =
+                    (near.into_split(), far.into_split(), state.clone(), silences.clone());
                 tokio::spawn(async move {
                     tokio::select! {
-                        _ = copy(near.0, far.1) => {}
-                        _ = copy(far.0, near.1) => {}
+                        _ = copy(&mut near.0, &mut far.1) => {}
+                        _ = copy(&mut far.0, &mut near.1) => {}
                         _ = state.changed() => {}
+                        _ = silences.changed() => drop(state.changed().await),
                     }
                 });
             }
         });
-        Self { port, plugged }
+        Self { port, plugged, silenced }
+    }
+
+    /// The connections that it carries pass nothing more, and stay open until the next cut. New ones work.
+    pub fn silence(&self) {
+        self.silenced.send_replace(());
     }
 
     pub fn replug(&self, is_plugged: bool) {

@@ -1,7 +1,9 @@
 //! Faults, replicas, proxies and the chart. `.ci/operations` installs what these need, and runs them.
 
+pub mod chaos;
 mod chart;
-mod daemons;
+pub mod daemons;
 mod faults;
 mod outages;
-mod replicas;
+mod pooler;
+pub mod replicas;

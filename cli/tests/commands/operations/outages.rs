@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use equipoise_client::*;
 
-use super::daemons::{Nginx, Postgres};
+use super::daemons::{Cable, Nginx, Postgres};
 use crate::common::*;
+use crate::readers::{finish_large, large_session, two_hundred_readers};
 
 /// Plays an oracle that takes three idle timeouts over its first gradient, and whose replies add up to
 /// several MiB. Returns how often the server lost it.
@@ -120,4 +121,85 @@ async fn a_checkpoint_of_many_parts_resumes_from_postgres() {
             && outcome.agents[0].solution.iter().all(|x| (x - 1.0).abs() < 1e-4)
     );
     assert_eq!(parts(), "0");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn connections_to_the_database_that_go_silent_are_replaced() {
+    let database = Postgres::start().await;
+    let cable = Cable::to(database.port, Duration::ZERO).await;
+    let server = Server::start(&["--store", &Postgres::url_at(cable.port)]).await;
+    let marathon = Marathon::start(&server.client()).await;
+    let lease = || database.ask("SELECT lease_until FROM replicas").parse::<u64>().unwrap();
+    for is_in_use in [false, true] {
+        // Under the lock, a renewal has been sent and waits for its answer.
+        let hold = || database.ask("BEGIN; LOCK replicas IN EXCLUSIVE MODE; SELECT pg_sleep(1.5); COMMIT");
+        std::thread::scope(|threads| {
+            if is_in_use {
+                threads.spawn(hold);
+                std::thread::sleep(Duration::from_millis(1300));
+            }
+            cable.silence();
+        });
+        let before = lease();
+        until("the lease is renewed", async || (lease() > before + 2000).then_some(())).await;
+    }
+    assert_eq!(server.metric("ready"), 1.0);
+    marathon.converges().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_replica_without_its_lease_takes_no_session() {
+    let database = Postgres::start().await;
+    let server = Server::start(&["--store", &database.url(), "--lease=1s"]).await;
+    database.ask("ALTER TABLE replicas ADD CONSTRAINT no_renewals CHECK (false) NOT VALID");
+    until("it is unready", async || (server.metric("ready") == 0.0).then_some(())).await;
+    assert_refuses_to_create(&server).await;
+    assert_eq!((server.metric("leases_lost_total"), server.metric("lease_remaining_seconds")), (1.0, 0.0));
+    assert!(server.metric("store_errors_total{operation=\"lease\"}") > 0.0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs a mount namespace, of Linux"]
+async fn a_delete_makes_room_on_a_full_disk() {
+    let folder = Folder::new();
+    let script = "mount -t tmpfs -o size=40m tmpfs \"$0\" && exec \"$@\"";
+    let arguments =
+        ["-rm", "sh", "-c", script, &folder.path(""), &server_binary(), "serve", "--store", &folder.sqlite()];
+    let server = Server::launch(program("unshare", &arguments)).await;
+    let (client, patient, mut finished) = (hasty(&server.url(), "none"), server.client(), Vec::new());
+    for _ in 0..3 {
+        let created = large_session(&patient, 2_000_000).await;
+        finish_large(&patient, &created).await;
+        finished.push(created.id);
+    }
+    let running = Marathon::start(&patient).await;
+    let filler = format!("/proc/{}/root{}", server.process.id(), folder.path("filler"));
+    assert_eq!(
+        std::fs::write(filler, vec![1; 40 << 20]).unwrap_err().kind(),
+        std::io::ErrorKind::StorageFull
+    );
+    // Sessions take what is left inside the store's own files.
+    let (mut problem, options) = (Block::new("a", 20_000), Options::default());
+    problem.start = Some(vec![1.0; 20_000]);
+    for problem in [Problem::new(vec![problem], vec![]).unwrap(), Marathon::declaration().0] {
+        let mut failures = 0;
+        while failures < 3 {
+            failures += u32::from(client.create(&problem, &options).await.is_err());
+        }
+    }
+
+    client.delete(&running.created.id).await.unwrap();
+    for id in &finished[1..] {
+        client.delete(id).await.unwrap();
+    }
+    Marathon::start(&patient).await.converges().await;
+    assert_eq!(client.wait(&finished[0]).await.unwrap().agents[0].solution.len(), 250_000);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs Linux, and 2 GB of memory"]
+async fn two_hundred_readers_that_never_read_keep_the_memory_within_its_bound() {
+    two_hundred_readers(Duration::from_secs(3)).await;
 }

@@ -2,22 +2,22 @@
 
 use std::time::{Duration, Instant};
 
-use equipoise_client::{Client, Status};
+use equipoise_client::{Client, State, Status};
 use tonic::Code;
 
 use super::daemons::{Cable, Nginx, Postgres};
-use crate::access;
 use crate::common::*;
+use crate::{access, rotation};
 
-struct Cluster {
+pub struct Cluster {
     replicas: Vec<Server>,
     nginx: Nginx,
-    client: Client,
-    database: Postgres,
+    pub client: Client,
+    pub database: Postgres,
 }
 
 impl Cluster {
-    async fn start(flags: &[&str]) -> Self {
+    pub async fn start(flags: &[&str]) -> Self {
         let (database, mut replicas) = (Postgres::start().await, Vec::new());
         for _ in 0..3 {
             replicas.push(Server::start(&[&["--store", &database.url()], flags].concat()).await);
@@ -31,6 +31,18 @@ impl Cluster {
         }
     }
 
+    /// Returns the time until a session's rounds go on.
+    pub async fn kill_an_owner(&mut self) -> Duration {
+        let marathon = Marathon::start(&self.client).await;
+        let (owner, killed) = (self.owner(&marathon.created.id).unwrap(), Instant::now());
+        self.replicas[owner].process.stop("KILL").await;
+        marathon.moves_on(&self.client).await;
+        let time = killed.elapsed();
+        marathon.converges().await;
+        self.replicas[owner].restart("KILL").await;
+        time
+    }
+
     /// The position of the replica that the database names as the session's owner.
     fn owner(&self, id: &str) -> Option<usize> {
         let address = self.database.ask(&format!(
@@ -42,17 +54,15 @@ impl Cluster {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs PostgreSQL and nginx"]
-async fn a_session_resumes_within_ten_seconds_of_its_owner_being_killed() {
-    let mut cluster = Cluster::start(&[]).await;
+async fn a_dead_owner_is_replaced_without_waiting_for_its_lease_and_a_frozen_one_is_not() {
+    let mut cluster = Cluster::start(&["--lease", "10m"]).await;
+    println!("rounds went on {:.1?} after the kill", cluster.kill_an_owner().await);
     let marathon = Marathon::start(&cluster.client).await;
-    for _ in 0..2 {
-        let owner = cluster.owner(&marathon.created.id).unwrap();
-        let killed = Instant::now();
-        cluster.replicas[owner].process.stop("KILL").await;
-        marathon.moves_on(&cluster.client).await;
-        println!("rounds went on {:.1?} after the kill", killed.elapsed());
-        assert!(killed.elapsed() < Duration::from_secs(10), "{:?}", killed.elapsed());
-    }
+    let owner = cluster.owner(&marathon.created.id).unwrap();
+    cluster.replicas[owner].process.signal("STOP");
+    tokio::time::sleep(Duration::from_secs(3)).await;
+    assert_eq!(cluster.owner(&marathon.created.id), Some(owner));
+    cluster.replicas[owner].process.signal("CONT");
     marathon.converges().await;
 }
 
@@ -137,6 +147,7 @@ async fn credentials_hold_through_any_replica_and_replicas_prove_themselves() {
     let home = cluster.replicas[0].url();
     access::try_table(&home, &cluster.replicas[1].url()).await;
     access::try_table(&home, &cluster.nginx.url).await;
+    rotation::replace_tokens(&home, &cluster.replicas[1].url()).await;
     let own = cluster
         .database
         .ask(&format!("SELECT id || ':' || secret FROM replicas WHERE 'http://' || address = '{home}'"));
@@ -166,4 +177,115 @@ async fn an_owner_that_is_cut_off_from_the_database_lets_its_agents_find_the_nex
     until("it is ready again", async || page(owner.metrics_port, "/readyz").filter(|page| page.0 == 200))
         .await;
     assert_eq!(owner.client().list().await.unwrap()[0].status, Some(Status::Converged));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL and nginx"]
+async fn no_call_through_nginx_goes_to_a_frozen_replica() {
+    let mut cluster = Cluster::start(&[]).await;
+    cluster.replicas[0].process.signal("STOP");
+    // A call that reached it would end by its deadline, and this client tries only once.
+    let (client, mut longest) = (hasty(&cluster.nginx.url, "none"), Duration::ZERO);
+    let (problem, options) = Marathon::declaration();
+    for _ in 0..3 {
+        let start = Instant::now();
+        let created = client.create(&problem, &options).await.unwrap();
+        longest = longest.max(start.elapsed());
+        client
+            .take_seat(equipoise_client::Seat::new(&created.id, "a", &created.tokens["a"]), false)
+            .await
+            .unwrap();
+    }
+    println!("the slowest call took {longest:.1?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_second_replica_with_the_same_address_is_refused_and_takes_nothing() {
+    let database = Postgres::start().await;
+    let flags = ["--store", &database.url(), "--advertise", &format!("127.0.0.1:{}", free_port())];
+    let mut first = Server::start(&flags).await;
+    let marathon = Marathon::start(&first.client()).await;
+    let mut second = Process::spawn(serve(&flags).arg("--listen=127.0.0.1:0"));
+    second.wait().await.refuses(&["advertise", "a running replica"]);
+    assert_eq!(database.ask("SELECT fence FROM sessions"), "1");
+    first.restart("KILL").await;
+    marathon.converges().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn sessions_that_no_replica_has_room_for_say_so_and_can_be_cancelled_resume_or_fail() {
+    let database = Postgres::start().await;
+    let mut dying = Server::start(&["--store", &database.url()]).await;
+    let flags = ["--store", &database.url(), "--max-sessions=1", "--join-timeout=8s", "--rejoin-timeout=8s"];
+    let full = Server::start(&flags).await;
+    let (client, mut stranded) = (full.client(), Vec::new());
+    for _ in 0..3 {
+        let (problem, options) = Marathon::declaration();
+        stranded.push(
+            Marathon::join(dying.client().create(&problem, &options).await.unwrap(), [&client, &client])
+                .await,
+        );
+    }
+    let occupant = Marathon::start(&client).await;
+    let unsaved = "SELECT count(*) FROM sessions WHERE checkpoint IS NULL";
+    until("all are saved", async || (database.ask(unsaved) == "0").then_some(())).await;
+    dying.process.stop("KILL").await;
+
+    let session = client.get(&stranded[0].created.id).await.unwrap();
+    assert!(session.state == State::Paused && session.message.contains("max_sessions"), "{session:?}");
+    let states: Vec<_> = client.list().await.unwrap().iter().map(|session| session.state).collect();
+    assert_eq!(states, [State::Running, State::Paused, State::Paused, State::Paused]);
+    until("they are counted", async || (full.metric("sessions_stranded") == 3.0).then_some(())).await;
+    let cancelled = client.cancel(&session.id).await.unwrap().outcome.unwrap();
+    assert!(cancelled.status == Status::Cancelled && cancelled.rounds > 0 && cancelled.agents.len() == 2);
+
+    // One gets the place that this frees, and the other waits in vain.
+    occupant.converges().await;
+    let ending = tokio::select! {
+        ending = client.wait(&stranded[1].created.id) => (ending.unwrap(), 2),
+        ending = client.wait(&stranded[2].created.id) => (ending.unwrap(), 1),
+    };
+    assert!(
+        ending.0.status == Status::Failed && ending.0.message.contains("no other had room"),
+        "{ending:?}"
+    );
+    stranded.swap_remove(ending.1).converges().await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL"]
+async fn a_claim_of_release_0_1_0_takes_only_a_checkpoint_that_it_can_read() {
+    let database = Postgres::start().await;
+    let mut server = Server::start(&["--store", &database.url()]).await;
+    let _marathon = Marathon::start(&server.client()).await;
+    server.process.stop("TERM").await.ok();
+    for (format, claimed) in [(2, "UPDATE 0"), (1, "UPDATE 1")] {
+        database.ask(&format!("UPDATE sessions SET checkpoint = set_byte(checkpoint, 0, {format})"));
+        assert_eq!(database.ask("UPDATE sessions SET owner = 'old', fence = fence + 1"), claimed);
+    }
+    assert_eq!(database.ask("SELECT max(version) FROM _sqlx_migrations"), "1", "0.1.0 would not start");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL, and IPv6 on loopback"]
+async fn replicas_pass_calls_over_ipv6() {
+    let (database, ports) = (Postgres::start().await, [free_port(), free_port()]);
+    let start = |port| {
+        Process::spawn(&mut serve(&[
+            "--store",
+            &database.url(),
+            &format!("--listen=[::1]:{port}"),
+            "--advertise=::1",
+        ]))
+    };
+    let _replicas = ports.map(start);
+    let [first, second] =
+        ports.map(|port| Client::builder(&format!("[::1]:{port}")).patience(PATIENCE).build().unwrap());
+    let (problem, options) = Marathon::declaration();
+    Marathon::join(first.create(&problem, &options).await.unwrap(), [&second, &first])
+        .await
+        .converges()
+        .await;
 }

@@ -18,7 +18,8 @@ labels:
 
 {{/* The server's settings, as TOML. */}}
 {{- define "equipoise.settings" -}}
-{{- $own := dict "listen" "0.0.0.0:7420" "metrics_listen" "0.0.0.0:7421" -}}
+{{- $any := ternary "0.0.0.0" "[::]" (not .Values.ipv6) -}}
+{{- $own := dict "listen" (printf "%s:7420" $any) "metrics_listen" (printf "%s:7421" $any) -}}
 {{- $_ := set $own "grace" (printf "%ds" (sub .Values.terminationGracePeriodSeconds 5)) -}}
 {{- if eq .Values.mode "single" -}}
   {{- $_ = set $own "store" "sqlite:///data/equipoise.db" -}}

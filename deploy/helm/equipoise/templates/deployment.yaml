@@ -68,8 +68,9 @@ spec:
           image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [serve, --config, /etc/equipoise/settings/equipoise.toml]
-          {{- if not $single }}
+          {{- if or (not $single) .Values.extraEnv }}
           env:
+            {{- if not $single }}
             - name: EQUIPOISE_STORE
               valueFrom:
                 secretKeyRef:
@@ -79,6 +80,10 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: status.podIP
+            {{- end }}
+            {{- with .Values.extraEnv }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
           {{- end }}
           ports:
             - name: grpc
@@ -117,6 +122,9 @@ spec:
             {{- if $single }}
             - {name: data, mountPath: /data}
             {{- end }}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
       volumes:
         - name: settings
           configMap:
@@ -137,4 +145,7 @@ spec:
         - name: data
           persistentVolumeClaim:
             claimName: {{ .Values.persistence.existingClaim | default (include "equipoise.name" .) | quote }}
+        {{- end }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
         {{- end }}

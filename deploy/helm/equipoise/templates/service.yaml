@@ -8,6 +8,9 @@ metadata:
   {{- end }}
 spec:
   type: {{ .Values.service.type }}
+  {{- if .Values.ipv6 }}
+  ipFamilyPolicy: PreferDualStack
+  {{- end }}
   selector:
     {{- include "equipoise.selector" . | nindent 4 }}
   ports:
