@@ -126,6 +126,11 @@ class Client:
         """Cancels the session if it is unfinished, and removes it with its result."""
         finish(_native.delete(self._remote, text("session", session)))
 
+    def replace_token(self, session: str, name: str) -> str:
+        """Returns a new token for the seat of the agent `name`. The old one then opens nothing."""
+        job = _native.replace_token(self._remote, text("session", session), text("name", name))
+        return cast(str, finish(job))
+
 
 def _setting(name: str, value: Any) -> Any:
     return value if value is not None else os.environ.get(f"EQUIPOISE_{name.upper()}") or None

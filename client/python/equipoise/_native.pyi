@@ -1,6 +1,18 @@
 from typing import Any, final
 
-__all__ = ["VERSION", "Job", "cancel", "create", "delete", "get", "join", "sessions", "solve", "watch"]
+__all__ = [
+    "VERSION",
+    "Job",
+    "cancel",
+    "create",
+    "delete",
+    "get",
+    "join",
+    "replace_token",
+    "sessions",
+    "solve",
+    "watch",
+]
 
 VERSION: str
 
@@ -17,3 +29,4 @@ def get(remote: dict[str, Any], session: str) -> Job: ...
 def sessions(remote: dict[str, Any]) -> Job: ...
 def cancel(remote: dict[str, Any], session: str) -> Job: ...
 def delete(remote: dict[str, Any], session: str) -> Job: ...
+def replace_token(remote: dict[str, Any], session: str, name: str) -> Job: ...

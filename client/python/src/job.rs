@@ -28,6 +28,7 @@ pub(crate) enum Ending {
     Outcome(Outcome),
     Created(Created),
     Sessions(Vec<Session>),
+    Token(String),
 }
 
 pub(crate) enum Failure {

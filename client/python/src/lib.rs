@@ -76,6 +76,11 @@ fn delete(remote: Remote, session: String) -> PyResult<Job> {
     call(remote, async move |client| Ok(client.delete(&session).await.map(|()| Ending::Sessions(vec![]))?))
 }
 
+#[pyfunction]
+fn replace_token(remote: Remote, session: String, name: String) -> PyResult<Job> {
+    call(remote, async move |client| Ok(Ending::Token(client.replace_token(&session, &name).await?)))
+}
+
 fn call<F>(remote: Remote, call: impl FnOnce(Client) -> F) -> PyResult<Job>
 where
     F: Future<Output = Result<Ending, job::Failure>> + Send + 'static,
@@ -87,7 +92,7 @@ where
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Job, cancel, create, delete, get, join, sessions, solve, watch};
+    use super::{Job, cancel, create, delete, get, join, replace_token, sessions, solve, watch};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

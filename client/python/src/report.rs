@@ -24,6 +24,7 @@ pub(crate) fn ending(py: Python<'_>, ending: Ending) -> Built<'_> {
     match ending {
         Ending::Outcome(outcome) => result(py, outcome),
         Ending::Created(created) => build!(py, Created { id: created.id, tokens: created.tokens }),
+        Ending::Token(token) => Ok(token.into_pyobject(py)?.into_any()),
         Ending::Sessions(all) => {
             all.into_iter().map(|each| session(py, each)).collect::<PyResult<Vec<_>>>()?.into_pyobject(py)
         }

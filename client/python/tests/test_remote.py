@@ -152,3 +152,12 @@ def test_the_package_and_the_relay_outlast_a_crash_of_the_server(start, listen):
     )
     assert_allclose(printed(node)["solution"], 4, atol=1e-4)
     assert first.returncode is not None
+
+
+def test_a_new_token_revokes_the_old_one(client, pool):
+    made = client.create([A, B])
+    token = client.replace_token(made.id, "a")
+    with pytest.raises(eq.Refused, match="replaced"):
+        client.join(made.id, A, token=made.tokens["a"])
+    pool.submit(client.join, made.id, B, token=made.tokens["b"])
+    assert client.join(made.id, A, token=token).status == "converged"
