@@ -1,8 +1,9 @@
-//! Callers without a credential, and agents that never answer.
+//! Callers without a credential, agents that never answer, and joins that come late.
 
 use std::time::Duration;
 
 use equipoise_client::{Agent, Block, Options, Problem, Seat, Status};
+use equipoise_proto::v1;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tonic::transport::Channel;
 use tonic_health::pb::HealthCheckRequest;
@@ -62,4 +63,20 @@ async fn an_agent_that_only_sends_heartbeats_fails_its_session_and_the_log_says_
         client.join(Seat::new(&created.id, "stuck", &created.tokens["stuck"]), stuck).await.unwrap();
     assert_eq!((outcome.status, server.metric(failed)), (Status::Failed, 1.0));
     server.logs("did not answer its task within 1s").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_join_that_arrives_after_its_sender_has_gone_does_not_stop_the_agent_in_the_seat() {
+    let server = Server::start(&["--store=memory"]).await;
+    let marathon = Marathon::start(&server.client()).await;
+    let (session_id, token) = (marathon.created.id.clone(), marathon.created.tokens["a"].clone());
+    let hello = v1::join_request::Kind::Hello(v1::Hello {
+        session_id,
+        agent: "a".into(),
+        token,
+        ..Default::default()
+    });
+    let mut late = v1::agent_service_client::AgentServiceClient::connect(server.url()).await.unwrap();
+    late.join(tokio_stream::once(hello.into())).await.unwrap();
+    marathon.converges().await;
 }

@@ -2,7 +2,7 @@
 
 use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use equipoise_proto::v1::agent_service_server::AgentService;
@@ -10,7 +10,7 @@ use equipoise_proto::v1::{self, JoinRequest, JoinResponse, join_request, join_re
 use equipoise_proto::wire::{check_hello, invalid, reason};
 use equipoise_solver::Error;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, Interval, MissedTickBehavior, interval_at, timeout};
+use tokio::time::{Instant, Interval, MissedTickBehavior, interval_at, sleep, timeout};
 use tokio_stream::Stream;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::{Request, Response, Status, Streaming};
@@ -24,6 +24,8 @@ use crate::ticket::Ticket;
 
 /// How long an agent may take over its result before that needs room.
 const RESULT_TIME: Duration = Duration::from_secs(1);
+/// A join that a slow network or a frozen replica delivers after its sender has given up ends within this time.
+const STALE_JOIN_TIME: Duration = Duration::from_millis(500);
 
 #[tonic::async_trait]
 impl AgentService for Service {
@@ -49,11 +51,18 @@ impl AgentService for Service {
                 let closed = CancellationToken::new();
                 let _closer = closed.clone().drop_guard();
                 let seated = Seated { host: self.host.clone(), handle, caller, agent, joined, closed };
-                tokio::spawn(seated.attend(inbound, ticket));
+                let (verdict, is_seat_taken) = oneshot::channel();
+                tokio::spawn(seated.attend(inbound, ticket, verdict));
                 let period = self.host.settings.heartbeat;
                 let mut heartbeat = interval_at(Instant::now() + period, period);
                 heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
-                Ok(Response::new(Box::pin(Outbound { messages, heartbeat, _closer })))
+                Ok(Response::new(Box::pin(Outbound {
+                    messages,
+                    heartbeat,
+                    replaced: None,
+                    is_seat_taken,
+                    _closer,
+                })))
             }
             Place::Finished(bytes) => {
                 let standing = self.host.finished(&hello.session_id, bytes, &tenant, &ticket).await?;
@@ -91,7 +100,12 @@ struct Seated {
 }
 
 impl Seated {
-    async fn attend(self, mut inbound: Streaming<JoinRequest>, ticket: Arc<Ticket>) {
+    async fn attend(
+        self,
+        mut inbound: Streaming<JoinRequest>,
+        ticket: Arc<Ticket>,
+        verdict: oneshot::Sender<bool>,
+    ) {
         let Self { host, handle, joined, closed, .. } = &self;
         joined.parting.run_until_cancelled(self.listen(&mut inbound)).await;
         joined.parting.run_until_cancelled(handle.events.closed()).await;
@@ -99,6 +113,7 @@ impl Seated {
         let has_result = handle.standing.borrow().session.result.is_some();
         let (host, tenant, bytes, closed) =
             (host.clone(), handle.tenant(), 2 * joined.message_bytes, closed.clone());
+        let (standing, agent) = (handle.standing.clone(), self.agent);
         drop(self);
         let grace = if has_result { RESULT_TIME } else { Duration::ZERO };
         if timeout(grace, closed.cancelled()).await.is_err()
@@ -106,6 +121,10 @@ impl Seated {
         {
             ticket.cut_off();
         }
+        closed.run_until_cancelled(sleep(STALE_JOIN_TIME)).await;
+        let is_taken = |session: &v1::Session| session.result.is_some() || session.agents[agent].connected;
+        let _ = verdict.send(is_taken(&standing.borrow().session));
+        drop(standing);
         // Dropping a body before its end resets the stream, which some proxies take for a failure.
         closed.run_until_cancelled(async { while let Ok(Some(_)) = inbound.message().await {} }).await;
     }
@@ -148,6 +167,9 @@ impl Seated {
 struct Outbound {
     messages: mpsc::Receiver<Result<JoinResponse, Status>>,
     heartbeat: Interval,
+    /// The news that another join has the seat. It stops an agent for good, so it waits to see that join stay.
+    replaced: Option<Status>,
+    is_seat_taken: oneshot::Receiver<bool>,
     /// Tells `Seated` when it is dropped.
     _closer: DropGuard,
 }
@@ -156,8 +178,21 @@ impl Stream for Outbound {
     type Item = Result<JoinResponse, Status>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        if let Poll::Ready(message) = self.messages.poll_recv(context) {
-            return Poll::Ready(message);
+        if self.replaced.is_none() {
+            match self.messages.poll_recv(context) {
+                Poll::Ready(Some(Err(status))) if reason(&status) == Some(v1::ErrorReason::Replaced) => {
+                    self.replaced = Some(status)
+                }
+                Poll::Ready(message) => return Poll::Ready(message),
+                Poll::Pending => {}
+            }
+        }
+        if self.replaced.is_some() {
+            let is_taken = ready!(Pin::new(&mut self.is_seat_taken).poll(context)).unwrap_or(true);
+            let replaced = self.replaced.take().filter(|_| is_taken);
+            return Poll::Ready(Some(Err(
+                replaced.unwrap_or_else(|| silent("another join took its seat and left"))
+            )));
         }
         self.heartbeat
             .poll_tick(context)
