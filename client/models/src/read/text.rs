@@ -1,13 +1,16 @@
 //! The one place where bytes become text.
 
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::ops::Deref;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::bufread::MultiGzDecoder;
 
 use crate::error::{Error, Result, quoted};
 use crate::limits::TEXT_BYTES;
+
+const GZIP: &[u8] = b"\x1f\x8b";
 
 /// A file's text, with no byte-order mark and `\n` for every line ending.
 #[derive(Debug)]
@@ -26,19 +29,10 @@ impl Deref for Text {
 }
 
 impl Text {
+    /// Reads a file, and unpacks it if it is gzip data.
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let too_long =
-            || Error::new(format!("a text file holds at most {TEXT_BYTES} bytes; use .npy for large arrays"));
         let (file, length) = super::open(path)?;
-        if length > TEXT_BYTES {
-            return Err(too_long());
-        }
-        let mut bytes = Vec::with_capacity(length as usize);
-        let read = file.take(TEXT_BYTES + 1).read_to_end(&mut bytes);
-        if read.map_err(|error| Error::new(format!("can't read the file: {error}")))? as u64 > TEXT_BYTES {
-            return Err(too_long());
-        }
-        Self::decode(&bytes)
+        Self::decode(&contents(file, length, TEXT_BYTES)?)
     }
 
     pub(crate) fn decode(bytes: &[u8]) -> Result<Self> {
@@ -79,11 +73,30 @@ impl Text {
     }
 }
 
+/// The bytes of a file of `length`, or what they unpack to. Either may be `most` long.
+pub(super) fn contents(file: impl Read, length: u64, most: u64) -> Result<Vec<u8>> {
+    let too_long =
+        || Error::new(format!("a text file holds at most {most} bytes, unpacked; use .npy for large arrays"));
+    let unreadable = |error| Error::new(format!("can't read the file: {error}"));
+    if length > most {
+        return Err(too_long());
+    }
+    let (mut file, mut bytes) = (BufReader::new(file), Vec::with_capacity(length as usize));
+    if file.fill_buf().map_err(unreadable)?.starts_with(GZIP) {
+        let damaged =
+            |error| Error::new(format!("the gzip data is damaged or cut short ({error}); pack it again"));
+        MultiGzDecoder::new(file).take(most + 1).read_to_end(&mut bytes).map_err(damaged)?;
+    } else {
+        file.take(most + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    }
+    if bytes.len() as u64 > most { Err(too_long()) } else { Ok(bytes) }
+}
+
 fn refuse_binary(bytes: &[u8]) -> Result<()> {
     let kinds: [(&[u8], &str); 7] = [
         (b"PK\x03\x04", "a workbook or zip archive; save the sheet as CSV, or unpack it"),
         (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
-        (b"\x1f\x8b", "gzip data; unpack it"),
+        (GZIP, "gzip data inside gzip data; pack it only once"),
         (b"\x93NUMPY", "a NumPy array; end its name in .npy"),
         (b"{\\rtf", "rich text; save it as plain text"),
         (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
