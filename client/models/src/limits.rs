@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 
-/// Bytes in a text file.
+/// Bytes in a text file, once it is unpacked.
 pub(crate) const TEXT_BYTES: u64 = 1 << 30;
 /// Stored numbers in one array: 2 GiB of doubles.
 pub(crate) const NUMBERS: usize = 1 << 28;
@@ -15,6 +15,13 @@ pub(crate) const AGENTS: usize = 10_000;
 pub(crate) const NODES: usize = 10_000_000;
 /// Columns that one party brings to a regression, whose local solve is quadratic in them.
 pub(crate) const COLUMNS: usize = 5_000;
+
+/// Columns in an MPS or LP file, and also its rows.
+pub(crate) const PROGRAM_SIZE: usize = 10_000_000;
+/// Coefficients in the rows of such a file, and also its quadratic terms.
+pub(crate) const PROGRAM_ENTRIES: usize = 50_000_000;
+/// Bytes in the name of a column or a row.
+pub(crate) const NAME_BYTES: usize = 1_000;
 
 /// The number of entries in an array of this shape.
 pub(crate) fn entries(shape: &[usize]) -> Result<usize> {
