@@ -71,6 +71,10 @@ pub struct Outcome {
     pub threshold: f64,
     /// A proven bound on the gap, where domains or radii give one and nothing contradicts monotonicity.
     pub gap_bound: Option<f64>,
+    /// For a plan, the sum of the agents' costs at the solution, at most.
+    pub cost: Option<f64>,
+    /// For a plan, a proven lower bound on the least cost.
+    pub cost_bound: Option<f64>,
     /// The oracle calls of all agents, each at its block's `cost`.
     pub oracle_cost: f64,
     /// Each agent's share, in order.
@@ -94,6 +98,8 @@ impl Outcome {
             residual: f64::INFINITY,
             threshold: 0.0,
             gap_bound: None,
+            cost: None,
+            cost_bound: None,
             oracle_cost: 0.0,
             agents: Vec::new(),
             constraints: Vec::new(),
@@ -163,4 +169,8 @@ pub struct Progress {
     pub threshold: f64,
     /// The gap bound of the best point, if it has one.
     pub gap_bound: Option<f64>,
+    /// For a plan, the sum of the agents' costs at the best point, at most.
+    pub cost: Option<f64>,
+    /// For a plan, a proven lower bound on the least cost.
+    pub cost_bound: Option<f64>,
 }

@@ -173,18 +173,22 @@ pub struct Proposal {
     pub slack: f64,
     /// An estimate of the curvature, which comes back with the next task; 0 if there is none.
     pub curvature: f64,
+    /// The agent's whole cost at x, with psi and without the proximal term; minus its payoff if it maximises. It
+    /// may be too high by the slack. If all agents send one, they can be solved as a plan.
+    pub value: Option<f64>,
 }
 
 impl Proposal {
     /// An exact proposal that took one call.
     pub fn new(point: Vec<f64>, subgradient: Vec<f64>, gradient: Vec<f64>) -> Self {
-        Self { point, subgradient, gradient, calls: 1, slack: 0.0, curvature: 0.0 }
+        Self { point, subgradient, gradient, calls: 1, slack: 0.0, curvature: 0.0, value: None }
     }
 
     pub(crate) fn validate(&mut self, block: &Block) -> Result<(), Error> {
         block.admit("proposal", &mut self.point)?;
         check_vector("subgradient", &self.subgradient, block.size)?;
         check_length("gradient", &self.gradient, block.size)?;
+        check_vector("value", self.value.as_slice(), self.value.iter().len())?;
         check_nonnegative("slack", self.slack)?;
         check_nonnegative("curvature", self.curvature)
     }

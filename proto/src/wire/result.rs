@@ -48,6 +48,8 @@ impl From<Outcome> for v1::SessionResult {
             residual: outcome.residual,
             threshold: outcome.threshold,
             gap_bound: outcome.gap_bound,
+            cost: outcome.cost,
+            cost_bound: outcome.cost_bound,
             oracle_cost: outcome.oracle_cost,
             agents: outcome.agents.into_iter().map(agent).collect(),
             constraints: outcome.constraints.into_iter().map(constraint).collect(),
@@ -64,6 +66,7 @@ impl From<v1::SessionResult> for Outcome {
         (outcome.rounds, outcome.round_trips) = (result.rounds, result.round_trips);
         (outcome.residual, outcome.threshold) = (result.residual, result.threshold);
         (outcome.gap_bound, outcome.oracle_cost) = (result.gap_bound, result.oracle_cost);
+        (outcome.cost, outcome.cost_bound) = (result.cost, result.cost_bound);
         for message in result.agents {
             let mut agent = AgentOutcome::default();
             (agent.name, agent.solution, agent.weight) = (message.name, message.solution, message.weight);
@@ -86,8 +89,10 @@ impl From<v1::SessionResult> for Outcome {
 }
 
 impl From<Progress> for v1::Progress {
-    fn from(Progress { rounds, round_trips, residual, threshold, gap_bound, .. }: Progress) -> Self {
-        Self { rounds, round_trips, residual, threshold, gap_bound, seconds: 0.0 }
+    fn from(
+        Progress { rounds, round_trips, residual, threshold, gap_bound, cost, cost_bound, .. }: Progress,
+    ) -> Self {
+        Self { rounds, round_trips, residual, threshold, gap_bound, cost, cost_bound, seconds: 0.0 }
     }
 }
 
@@ -97,6 +102,7 @@ impl From<v1::Progress> for Progress {
         (progress.rounds, progress.round_trips) = (message.rounds, message.round_trips);
         (progress.residual, progress.threshold) = (message.residual, message.threshold);
         progress.gap_bound = message.gap_bound;
+        (progress.cost, progress.cost_bound) = (message.cost, message.cost_bound);
         progress
     }
 }

@@ -102,6 +102,7 @@ impl v1::Reply {
             calls: proposal.calls,
             slack: proposal.slack,
             curvature: proposal.curvature,
+            value: proposal.value,
         });
         let gradient = reply.gradient.map(|gradient| vector(gradient, encoding));
         Self { task_id, gradient, proposal, error: String::new() }
@@ -118,7 +119,7 @@ impl TryFrom<v1::Proposal> for Proposal {
             numbers("gradient", message.gradient)?,
         );
         (proposal.calls, proposal.slack) = (message.calls, message.slack);
-        proposal.curvature = message.curvature;
+        (proposal.curvature, proposal.value) = (message.curvature, message.value);
         Ok(proposal)
     }
 }

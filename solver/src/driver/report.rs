@@ -8,6 +8,8 @@ impl Driver {
     pub fn progress(&self) -> Progress {
         let (state, best) = (&self.tally, self.ledger.best.as_ref());
         Progress {
+            cost: None,
+            cost_bound: None,
             rounds: state.rounds,
             round_trips: state.round_trips,
             residual: best.map(|best| best.residual).filter(|residual| residual.is_finite()),

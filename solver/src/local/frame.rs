@@ -58,6 +58,7 @@ impl Frame {
             gradient: gradient.to_vec(),
             calls: self.calls,
             slack: self.slack,
+            value: None,
             // A step that was lost in rounding has not tested the estimate.
             curvature: self.curvature * if self.point == self.start { 0.01 } else { 1.0 },
         }
