@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::error::{Error, check_nonnegative, check_positive, check_vector};
 use crate::{Outcome, Problem};
 
-/// The methods. All but `Auto` and `GoldenRatio` need Lipschitz constants.
+/// The methods. All but `Auto`, `Bundle` and `GoldenRatio` need Lipschitz constants.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -27,12 +27,15 @@ pub enum Method {
     CatCatDagda,
     /// The adaptive golden ratio method: one gradient a round.
     GoldenRatio,
+    /// For plans: a bundle method on the values of the proposals. `Auto` picks it where it applies, and
+    /// runs in its place where it does not.
+    Bundle,
 }
 
 impl Method {
     /// Every method.
     pub const ALL: &[Self] =
-        &[Self::Auto, Self::Dm, Self::Eg, Self::Dgda, Self::CatEg, Self::CatCatDagda, Self::GoldenRatio];
+        &[Self::Auto, Self::Dm, Self::Eg, Self::Dgda, Self::CatEg, Self::CatCatDagda, Self::GoldenRatio, Self::Bundle];
 
     /// The name on the command line and in results.
     pub fn name(self) -> &'static str {
@@ -44,12 +47,18 @@ impl Method {
             Self::CatEg => "cat-eg",
             Self::CatCatDagda => "cat-cat-dagda",
             Self::GoldenRatio => "golden-ratio",
+            Self::Bundle => "bundle",
         }
+    }
+
+    /// Whether `auto` runs it. `bundle` is its part for plans, and gives way to the rest on any other game.
+    pub(crate) fn is_auto(self) -> bool {
+        matches!(self, Self::Auto | Self::Bundle)
     }
 
     /// Whether the blocks must declare Lipschitz constants.
     pub fn needs_constants(self) -> bool {
-        !matches!(self, Self::Auto | Self::GoldenRatio)
+        !matches!(self, Self::Auto | Self::GoldenRatio | Self::Bundle)
     }
 }
 
@@ -215,7 +224,7 @@ impl Options {
             ("lambda", self.lambda.is_some(), Method::Dm),
             ("warm_start", self.warm_start.is_some(), Method::Auto),
         ] {
-            if is_set && self.method != owner {
+            if is_set && self.method != owner && !(owner == Method::Auto && self.method.is_auto()) {
                 return Err(Error::new(
                     field,
                     format!("applies to the method {owner}, not to {}", self.method),

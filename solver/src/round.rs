@@ -148,6 +148,9 @@ pub(crate) struct Proposals {
     /// Each agent's V at its own new block, with the others frozen.
     pub operator: Shared,
     pub curvature: Vec<f64>,
+    /// Each agent's cost there, if all have sent one.
+    #[serde(default)]
+    pub values: Option<Vec<f64>>,
 }
 
 impl Proposals {
@@ -167,6 +170,7 @@ impl Proposals {
             },
             operator: operator(problem, proposals().map(|proposal| proposal.gradient.as_slice())),
             curvature: proposals().map(|proposal| proposal.curvature).collect(),
+            values: proposals().map(|proposal| proposal.value).collect(),
             asked,
         }
     }

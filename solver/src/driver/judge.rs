@@ -104,7 +104,7 @@ impl Driver {
     pub(super) fn watch_over(&mut self, next: Result<Round, Ending>) -> Result<Round, Ending> {
         let Self { problem, options, ledger, monitor, watch, .. } = self;
         // An average's gap falls as 1 / rounds, and its round count is a theorem that a probe would break.
-        let is_averaging = options.gap.is_some() && options.method != Method::Auto;
+        let is_averaging = options.gap.is_some() && !options.method.is_auto();
         let Some(latest) = monitor.latest().filter(|_| !is_averaging || ledger.contradicts_monotone()) else {
             return next;
         };
@@ -208,11 +208,12 @@ impl Driver {
         let (limit, ledger) = (self.options.max_rounds, &self.ledger);
         let best = ledger.best.as_ref().filter(|_| self.tally.rounds >= limit)?;
         let advice = match self.options.method {
+            _ if self.plan().is_some() => "Raise max_rounds or the tolerance.",
             _ if ledger.contradicts_monotone() => "The game is not monotone, so more rounds may not help.",
             _ if self.options.gap.is_none() && ledger.best_merit(&self.problem, &self.options) <= 1.0 => {
                 "The residual is small, but the point has not settled. Raise max_rounds."
             }
-            Method::Auto => "Raise max_rounds or the tolerance.",
+            Method::Auto | Method::Bundle => "Raise max_rounds or the tolerance.",
             _ => "Raise max_rounds or the tolerance, or use the method auto.",
         };
         let worst = self.problem.name(largest(best.blocks.iter().copied()));

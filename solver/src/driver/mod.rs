@@ -3,6 +3,7 @@
 mod checkpoint;
 mod history;
 mod judge;
+mod plan;
 mod probe;
 mod report;
 
@@ -76,7 +77,7 @@ impl Driver {
             return Err(Error::new("agents", format!("expected {agents}, got {}", private.len())));
         }
         if let Some(agent) = private.iter().position(|&private| private)
-            && !matches!(options.method, Method::Auto | Method::Dm)
+            && !(options.method.is_auto() || options.method == Method::Dm)
         {
             let message = format!("{} can't handle one; use the method auto or dm", options.method);
             return Err(Error::new("private term", message).within("agent", problem.name(agent)));
@@ -237,9 +238,9 @@ impl Driver {
     fn step_method(
         &mut self,
         evaluated: Option<(Candidate, Shared)>,
-        proposals: Option<Proposals>,
+        mut proposals: Option<Proposals>,
         probed: Option<Shared>,
-        too_far: Option<Error>,
+        mut too_far: Option<Error>,
     ) -> Result<Round, Ending> {
         let (problem, options, rounds) = (&*self.problem, &self.options, self.tally.rounds);
         let evaluation =
@@ -250,6 +251,9 @@ impl Driver {
             self.retreats = [0, if self.monitor.halved_at() == rounds { 0 } else { self.retreats[1] }];
         }
         if let Some(proposals) = &proposals {
+            if let Some(next) = proposals.values.as_ref().and_then(|values| self.step_plan(proposals, values)) {
+                return next;
+            }
             self.tally.weights.clone_from(&proposals.witness.weights);
         }
         let leeway = match evaluation.as_ref().map(|at| self.judge(at)) {
@@ -259,6 +263,14 @@ impl Driver {
         };
 
         let Self { problem, options, ledger, monitor, takes_metric, method, retreats, .. } = self;
+        // Without values there is no plan, and the first proposals were made blind.
+        if let Stepper::Bundle(bundle) = method {
+            if bundle.plan.has_begun() {
+                let message = "An agent has stopped sending the values of its proposals, or finite gradients. Fix the agent.";
+                return Err(Ending::new(Status::Failed, message));
+            }
+            (*method, proposals, too_far) = (Stepper::auto(problem, options), None, None);
+        }
         let context = Context { problem, options, ledger, monitor, takes_metric, rounds };
         let mut retreat = |method: &mut Stepper| {
             *retreats = retreats.map(|count| count + 1);

@@ -1,6 +1,7 @@
 //! The driver's state as progress and as a result.
 
 use super::Driver;
+use crate::options::Method;
 use crate::outcome::{AgentOutcome, ConstraintOutcome, Outcome, Progress, Status};
 
 impl Driver {
@@ -8,8 +9,8 @@ impl Driver {
     pub fn progress(&self) -> Progress {
         let (state, best) = (&self.tally, self.ledger.best.as_ref());
         Progress {
-            cost: None,
-            cost_bound: None,
+            cost: self.plan().and_then(|plan| plan.cost),
+            cost_bound: self.plan().and_then(|plan| plan.bound),
             rounds: state.rounds,
             round_trips: state.round_trips,
             residual: best.map(|best| best.residual).filter(|residual| residual.is_finite()),
@@ -27,7 +28,12 @@ impl Driver {
         let best = ledger.best.as_ref();
         let point = best.map_or(&ledger.start, |best| best.point());
         let answer = best.filter(|best| ending.status != Status::Diverged && best.residual.is_finite());
-        let errors = answer.and_then(|best| self.settling(best).errors());
+        let plan = self.plan().filter(|_| ending.status != Status::Diverged);
+        let method = match self.options.method {
+ method if !method.is_auto() => method,
+ _ if self.plan().is_some() => Method::Bundle,
+ _ => Method::Auto };
+        let errors = answer.filter(|_| plan.is_none()).and_then(|best| self.settling(best).errors());
         let agents = problem.parts().enumerate().map(|(agent, (block, span))| AgentOutcome {
             name: block.name.clone(),
             solution: point[span].to_vec(),
@@ -60,10 +66,12 @@ impl Driver {
                 .zip(&state.calls)
                 .map(|(block, &calls)| block.cost * calls as f64)
                 .sum(),
+            cost: plan.and_then(|plan| plan.cost),
+            cost_bound: plan.and_then(|plan| plan.bound),
             agents: agents.collect(),
             constraints: constraints.collect(),
             history: state.history.samples(state.calls.len()),
-            ..Outcome::new(ending.status, self.options.method, &ending.message)
+            ..Outcome::new(ending.status, method, &ending.message)
         })
     }
 }

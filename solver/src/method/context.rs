@@ -46,7 +46,7 @@ impl Context<'_> {
     pub fn unstable(&self, cause: &str) -> Ending {
         self.ledger.not_monotone(self.problem).unwrap_or_else(|| {
             let advice = match self.options.method {
-                crate::options::Method::Auto => "Bound the domains, or add an l2 penalty",
+                method if method.is_auto() => "Bound the domains, or add an l2 penalty",
                 _ => "Use the method auto",
             };
             Ending::new(Status::Stalled, format!("{cause}. {advice}."))

@@ -1,6 +1,7 @@
 //! The methods. Each only steps: one round's answers go in, and the next round or an ending comes out.
 
 mod auto;
+mod bundle;
 mod cat_cat_dagda;
 mod cat_eg;
 mod catalyst;
@@ -38,6 +39,7 @@ pub(crate) enum State<A> {
     CatEg(Box<cat_eg::CatEg>),
     CatCatDagda(Box<cat_cat_dagda::CatCatDagda>),
     GoldenRatio(Box<golden_ratio::GoldenRatio>),
+    Bundle(Box<bundle::Bundle>),
 }
 
 pub(crate) type Stepper = State<Box<Auto>>;
@@ -54,24 +56,28 @@ impl<A> State<A> {
             Self::CatEg(method) => State::CatEg(method.clone()),
             Self::CatCatDagda(method) => State::CatCatDagda(method.clone()),
             Self::GoldenRatio(method) => State::GoldenRatio(method.clone()),
+            Self::Bundle(method) => State::Bundle(method.clone()),
         }
     }
 }
 
 impl SavedMethod {
     pub fn fits(&self, problem: &Problem) -> bool {
-        if let Self::Auto(saved) = self { saved.fits(problem) } else { true }
+        match self {
+ Self::Auto(saved) => saved.fits(problem),
+ Self::Bundle(bundle) => bundle.fits(problem),
+ _ => true }
     }
 }
 
 /// Refuses a problem that the method can't take, or for which it lacks constants.
 pub(crate) fn check_applies(problem: &Problem, options: &Options) -> Result<(), Error> {
     let method = options.method;
-    if method != Method::Auto && !problem.constraints().is_empty() {
+    if !method.is_auto() && !problem.constraints().is_empty() {
         return Err(Error::new("method", format!("{method} can't handle shared constraints; use auto")));
     }
     match method {
-        Method::Auto | Method::GoldenRatio => Ok(()),
+        Method::Auto | Method::Bundle | Method::GoldenRatio => Ok(()),
         Method::Dm => fds::Parameters::new(problem, options).map(drop),
         Method::Eg | Method::Dgda => constants::Constants::new(problem, method).map(drop),
         Method::CatEg | Method::CatCatDagda => catalyst::Saddle::new(problem, method).map(drop),
@@ -82,7 +88,11 @@ impl Stepper {
     /// The method's first state, and what it proposes while the start is evaluated.
     pub fn begin(context: &Context<'_>) -> Result<(SavedMethod, Option<Subproblems>), Error> {
         Ok(match context.options.method {
-            Method::Auto => {
+            Method::Auto | Method::Bundle if bundle::may_apply(context) => {
+                let (state, first) = bundle::Bundle::begin(context);
+                (State::Bundle(state.into()), Some(first))
+            }
+            Method::Auto | Method::Bundle => {
                 let (state, first) = auto::Saved::begin(context);
                 (State::Auto(state), first)
             }
@@ -103,6 +113,11 @@ impl Stepper {
 
     pub fn resume(problem: &Problem, options: &Options, saved: SavedMethod) -> Self {
         saved.map(|saved| Auto::resume(problem, options, saved.clone()).into())
+    }
+
+    /// `auto` before its first step.
+    pub fn auto(problem: &Problem, options: &Options) -> Self {
+        Self::resume(problem, options, State::Auto(auto::Saved::default()))
     }
 
     pub fn save(&self) -> SavedMethod {
@@ -127,6 +142,7 @@ impl Stepper {
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
         match self {
             Self::Auto(method) => method.step(context, answers),
+            Self::Bundle(_) => asked(None),
             Self::Dm(method) => method.step(context, answers),
             Self::Eg(method) => method.step(context, &asked(answers.evaluation)?),
             Self::Dgda(method) => method.step(context, answers),

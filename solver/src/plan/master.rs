@@ -1,0 +1,72 @@
+//! The upper model's problem: the cheapest mix of each agent's points, under an augmented Lagrangian.
+//!
+//! With z the mix and u a point that meets the shared constraints, it minimises
+//! `cost(z) + <charges, z - u> + |z - u|^2 / 2`, in the norm of the penalties.
+
+use super::pieces::Pieces;
+use super::program::{Program, shares};
+use crate::problem::Problem;
+use crate::vector::{difference, dot, norm};
+
+pub(crate) struct Master {
+    pub shares: Vec<Vec<f64>>,
+    /// The point u.
+    pub agreed: Vec<f64>,
+    pub prices: Vec<f64>,
+}
+
+/// Adds the shared constraints on `around + units * variables`, from the variable `first` on, as rows of length 1.
+/// Returns the first row's index, and each row's length.
+pub(super) fn add_constraints(program: &mut Program, problem: &Problem, first: usize, around: &[f64], units: &[f64]) -> Vec<(usize, f64)> {
+    let (rows, excess) = (problem.rows(), problem.rows().excess(around));
+    let add = |(row, entries): (usize, sprs::CsVecView<'_, f64>)| {
+        let scaled: Vec<f64> = entries.iter().map(|(at, entry)| entry * units[at]).collect();
+        let length = norm(&scaled).max(f64::MIN_POSITIVE);
+        let entries = entries.indices().iter().zip(scaled).map(|(at, entry)| (first + at, entry / length));
+        (program.row(entries, rows.equality[row], -excess[row] / length), length)
+    };
+    rows.matrix.outer_iterator().enumerate().map(add).collect()
+}
+
+/// Solves the master, working in steps from `around`, which is near the answer.
+pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalties: &[f64], around: &[f64]) -> Option<Master> {
+    // Each piece's step and its charged cost, over the least of its agent's.
+    let (mut columns, mut scale, mut size) = (Vec::new(), 0.0, 0.0);
+    for ((_, span), own) in problem.parts().zip(&pieces.0) {
+        let steps: Vec<Vec<f64>> = own.iter().map(|piece| difference(&piece.point, &around[span.clone()])).collect();
+        let costs: Vec<f64> = own.iter().zip(&steps).map(|(piece, step)| piece.value + dot(step, &charges[span.clone()])).collect();
+        let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
+        let newest = steps.last()?.iter().zip(&penalties[span]).map(|(step, penalty)| penalty * step * step).sum::<f64>();
+        (scale, size) = (scale + costs.last()? - least + newest, size + least.abs());
+        columns.push((steps, costs.iter().map(|cost| cost - least).collect::<Vec<_>>()));
+    }
+    // What the newest proposals could change is the scale at which the answer must be exact.
+    let scale = scale.max(1e3 * f64::EPSILON * size).max(f64::MIN_POSITIVE.sqrt());
+    let units: Vec<f64> = penalties.iter().map(|penalty| (scale / penalty).sqrt()).collect();
+
+    let mut program = Program::default();
+    for (charge, unit) in charges.iter().zip(&units) {
+        program.variable(-charge * unit / scale, 0.0);
+    }
+    let rows = add_constraints(&mut program, problem, 0, around, &units);
+    let mut places = Vec::new();
+    for ((_, span), (steps, costs)) in problem.parts().zip(&columns) {
+        let own: Vec<usize> = costs.iter().map(|cost| program.variable(cost / scale, 0.0)).collect();
+        for (local, at) in span.enumerate() {
+            let apart = program.variable(0.0, 1.0);
+            let mixed = own.iter().zip(steps).map(|(&share, step)| (share, step[local] / units[at]));
+            program.row(mixed.chain([(at, -1.0), (apart, -1.0)]), true, 0.0);
+        }
+        program.row(own.iter().map(|&share| (share, 1.0)), true, 1.0);
+        own.iter().for_each(|&share| _ = program.row([(share, -1.0)], false, 0.0));
+        places.push(own[0]..own[0] + own.len());
+    }
+    let (x, multipliers) = program.solve()?;
+    let mut prices: Vec<f64> = rows.iter().map(|&(row, length)| multipliers[row] * scale / length).collect();
+    problem.rows().project(&mut prices);
+    Some(Master {
+        shares: places.into_iter().map(|place| shares(&x[place])).collect::<Option<_>>()?,
+        agreed: (0..problem.size()).map(|at| around[at] + units[at] * x[at]).collect(),
+        prices,
+    })
+}
