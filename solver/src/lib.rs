@@ -20,24 +20,34 @@
 mod agent;
 mod certificate;
 mod driver;
+mod ending;
 mod error;
 mod local;
 mod method;
+mod monitor;
+mod norm;
 mod options;
 mod outcome;
+mod plan;
 mod problem;
+mod residual;
 mod round;
+mod settled;
 mod shared;
 mod task;
 mod threads;
 pub mod vector;
+mod weights;
 
-pub use agent::{Agent, LocalSolver, Oracle, Prox};
+pub use agent::{Agent, LocalSolver, Oracle};
 pub use driver::{Checkpoint, Driver, run};
 pub use error::{Error, Fault};
-pub use local::LocalSolve;
-pub use options::{Method, Options, WarmStart};
+pub use local::{LocalSolve, Prox};
+pub use options::{Method, Options, Part, WarmStart};
 pub use outcome::{AgentOutcome, ConstraintOutcome, Outcome, Progress, Sample, Status};
 pub use problem::{Block, Constraint, Domain, Matrix, Metric, Penalty, Problem, Relation, Sees, Sense};
 pub use round::Round;
 pub use task::{Algorithm, Others, Point, Proposal, Reply, Step, Subproblem, Task};
+
+macro_rules! knob { ($n:literal, $d:expr) => {{ static K: std::sync::LazyLock<Option<f64>> = std::sync::LazyLock::new(|| std::env::var($n).ok().map(|v| v.parse().unwrap())); K.unwrap_or($d) }} }
+pub(crate) use knob;

@@ -11,15 +11,15 @@ use crate::Method;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// The certificate meets the tolerance.
+    /// The residual is small and the point has settled, or the gap is proven.
     Converged,
     /// The rounds ran out.
     RoundLimit,
     /// The time ran out.
     TimeLimit,
-    /// The residual stopped falling, at the accuracy of an oracle or a prox.
+    /// The residual stopped falling: at the accuracy of an oracle or a prox, at a kink, or by the method's limits.
     Stalled,
-    /// The points run away: there is no solution, or the method can't find it.
+    /// There is no solution: the gradients push one way without end, or the constraints conflict.
     Diverged,
     /// The gradients contradict monotonicity, and the residual stopped falling.
     NotMonotone,
@@ -71,6 +71,10 @@ pub struct Outcome {
     pub threshold: f64,
     /// A proven bound on the gap, where domains or radii give one and nothing contradicts monotonicity.
     pub gap_bound: Option<f64>,
+    /// For a plan, the sum of the agents' costs at the solution, at most.
+    pub cost: Option<f64>,
+    /// For a plan, a proven lower bound on the least cost.
+    pub cost_bound: Option<f64>,
     /// The oracle calls of all agents, each at its block's `cost`.
     pub oracle_cost: f64,
     /// Each agent's share, in order.
@@ -94,6 +98,8 @@ impl Outcome {
             residual: f64::INFINITY,
             threshold: 0.0,
             gap_bound: None,
+            cost: None,
+            cost_bound: None,
             oracle_cost: 0.0,
             agents: Vec::new(),
             constraints: Vec::new(),
@@ -121,6 +127,8 @@ pub struct AgentOutcome {
     pub oracle_calls: u64,
     /// Its last proximal weight, which a warm start takes over.
     pub weight: Option<f64>,
+    /// The likely largest error of its variables, in its own units. It is an estimate, not a bound.
+    pub error_estimate: Option<f64>,
 }
 
 /// One shared constraint's share of a result.
@@ -161,4 +169,8 @@ pub struct Progress {
     pub threshold: f64,
     /// The gap bound of the best point, if it has one.
     pub gap_bound: Option<f64>,
+    /// For a plan, the sum of the agents' costs at the best point, at most.
+    pub cost: Option<f64>,
+    /// For a plan, a proven lower bound on the least cost.
+    pub cost_bound: Option<f64>,
 }

@@ -29,13 +29,10 @@ pub fn method_from(name: &str) -> Result<Method, Error> {
 impl From<Outcome> for v1::SessionResult {
     fn from(outcome: Outcome) -> Self {
         let status = STATUSES.iter().find(|pair| pair.0 == outcome.status);
-        let agent = |AgentOutcome { name, solution, residual, oracle_calls, weight, .. }| v1::AgentResult {
-            name,
-            solution,
-            residual,
-            oracle_calls,
-            weight,
-        };
+        let agent =
+            |AgentOutcome { name, solution, residual, oracle_calls, weight, error_estimate, .. }| {
+                v1::AgentResult { name, solution, residual, oracle_calls, weight, error_estimate }
+            };
         let constraint = |ConstraintOutcome { name, prices, violation, .. }| v1::ConstraintResult {
             name,
             prices,
@@ -51,6 +48,8 @@ impl From<Outcome> for v1::SessionResult {
             residual: outcome.residual,
             threshold: outcome.threshold,
             gap_bound: outcome.gap_bound,
+            cost: outcome.cost,
+            cost_bound: outcome.cost_bound,
             oracle_cost: outcome.oracle_cost,
             agents: outcome.agents.into_iter().map(agent).collect(),
             constraints: outcome.constraints.into_iter().map(constraint).collect(),
@@ -67,10 +66,12 @@ impl From<v1::SessionResult> for Outcome {
         (outcome.rounds, outcome.round_trips) = (result.rounds, result.round_trips);
         (outcome.residual, outcome.threshold) = (result.residual, result.threshold);
         (outcome.gap_bound, outcome.oracle_cost) = (result.gap_bound, result.oracle_cost);
+        (outcome.cost, outcome.cost_bound) = (result.cost, result.cost_bound);
         for message in result.agents {
             let mut agent = AgentOutcome::default();
             (agent.name, agent.solution, agent.weight) = (message.name, message.solution, message.weight);
             (agent.residual, agent.oracle_calls) = (message.residual, message.oracle_calls);
+            agent.error_estimate = message.error_estimate;
             outcome.agents.push(agent);
         }
         for v1::ConstraintResult { name, prices, violation } in result.constraints {
@@ -88,8 +89,10 @@ impl From<v1::SessionResult> for Outcome {
 }
 
 impl From<Progress> for v1::Progress {
-    fn from(Progress { rounds, round_trips, residual, threshold, gap_bound, .. }: Progress) -> Self {
-        Self { rounds, round_trips, residual, threshold, gap_bound, seconds: 0.0 }
+    fn from(
+        Progress { rounds, round_trips, residual, threshold, gap_bound, cost, cost_bound, .. }: Progress,
+    ) -> Self {
+        Self { rounds, round_trips, residual, threshold, gap_bound, cost, cost_bound, seconds: 0.0 }
     }
 }
 
@@ -99,6 +102,7 @@ impl From<v1::Progress> for Progress {
         (progress.rounds, progress.round_trips) = (message.rounds, message.round_trips);
         (progress.residual, progress.threshold) = (message.residual, message.threshold);
         progress.gap_bound = message.gap_bound;
+        (progress.cost, progress.cost_bound) = (message.cost, message.cost_bound);
         progress
     }
 }

@@ -1,22 +1,25 @@
 //! The certificate: the best point so far, its residual and gap bound, and the threshold that they must meet.
 //!
-//! No method takes part in this, so none can claim more than the gradients show.
+//! A method chooses the points and prices, and may bring a proven gap bound. The residual comes from the agents'
+//! gradients and subgradients alone.
 
 mod cliff;
 mod cuts;
 mod evidence;
-mod residual;
 
 use cliff::Cliff;
 pub(crate) use cuts::Cuts;
 pub(crate) use evidence::Evidence;
-pub(crate) use residual::Evaluation;
 use serde::{Deserialize, Serialize};
 
+use crate::ending::Ending;
+use crate::options::Options;
+use crate::outcome::Status;
+use crate::problem::{Block, Domain, Problem};
+use crate::residual::Evaluation;
 use crate::round::Candidate;
 use crate::shared::Shared;
 use crate::vector::{distance, norm};
-use crate::{Options, Problem};
 
 /// The rounding error of V, over the size of the numbers that make it up.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -41,6 +44,9 @@ pub(crate) struct Ledger {
     pub evidence: Evidence,
     /// The error of each agent's oracle, once probed.
     pub noise: Vec<f64>,
+    /// The jump in each agent's gradient, as of that probe.
+    #[serde(default)]
+    pub jumps: Vec<f64>,
     /// Set once the cuts show that no solution lies within the declared radii.
     pub radii_refuted: bool,
 }
@@ -59,6 +65,7 @@ impl Ledger {
             latest: None,
             evidence: Evidence::default(),
             noise: Vec::new(),
+            jumps: Vec::new(),
             radii_refuted: false,
         }
     }
@@ -87,22 +94,47 @@ impl Ledger {
         {
             *scale = norm(&new.rows[span.clone()]);
         }
-        if new.residual < self.best.as_ref().map_or(f64::INFINITY, |best| best.residual) {
+        // Once a residual has been small, only the settled test asks for more.
+        let least = self.best.as_ref().map_or(f64::INFINITY, |best| best.residual);
+        if new.residual < least && least > self.threshold(options) {
             let may_end = new.residual <= self.threshold(options);
             self.cliff.observe(new.residual, may_end, || distance(new.point(), &self.start));
         }
         if options.gap.is_some() {
             new.candidate.gap_bound = self.own_gap_bound(problem, &new);
         }
-        let proven = new.candidate.gap_bound.unwrap_or(0.0);
-        self.radii_refuted |= problem.blocks().iter().any(|block| block.radius.is_some())
-            && proven < -1e-9 * self.scale * distance(new.point(), &self.start) - 1e-12;
+        self.radii_refuted |= self.refutes_radii(problem, options, &new);
         let merit = |at: &Evaluation| self.merit(problem, options, at);
         if self.best.as_ref().is_none_or(|best| merit(&new) < merit(best) || merit(best).is_nan()) {
             self.best = Some(new.clone());
         }
         self.latest = Some(new.clone());
         new
+    }
+
+    /// Makes a candidate the best, as a plan's own certificate has judged it.
+    pub fn adopt(&mut self, problem: &Problem, candidate: Candidate, operator: Shared) -> &Evaluation {
+        let new = Evaluation::new(problem, &self.private, &self.start, candidate, operator);
+        (self.scale, self.block_scale) = self.scales_after(problem, &self.private, &new);
+        self.best.insert(new)
+    }
+
+    /// Whether the gap bound at `at` is below zero by more than broken constraints and rounding explain.
+    fn refutes_radii(&self, problem: &Problem, options: &Options, at: &Evaluation) -> bool {
+        let Some(bound) = at.candidate.gap_bound.filter(|&bound| bound < 0.0) else { return false };
+        // Breaking a constraint pays by its true price, which is only known once it nearly holds.
+        let holds = |index| at.violations[index] <= self.allowed_violation(problem, options, at, index);
+        let gain = |(span, violation): (&std::ops::Range<usize>, &f64)| {
+            violation * norm(&at.candidate.prices[span.clone()])
+        };
+        let gained: f64 = problem.rows().spans.iter().zip(&at.violations).map(gain).sum();
+        problem.blocks().iter().any(|block| block.radius.is_some())
+            && (0..at.violations.len()).all(holds)
+            && bound
+                < -10.0 * gained
+                    - options.gap.unwrap_or(0.0) * f64::from(!at.rows.is_empty())
+                    - 1e-9 * self.scale * distance(at.point(), &self.start)
+                    - 1e-12
     }
 
     /// The scale and the blocks' scale, each set from `at` if it is still zero.
@@ -180,6 +212,19 @@ impl Ledger {
         self.evidence.against_monotone > 10.0 * norm(&self.noise)
     }
 
+    /// The ending for a game without a certificate, if it has shown that it is not monotone.
+    pub fn not_monotone(&self, problem: &Problem) -> Option<Ending> {
+        self.contradicts_monotone().then(|| {
+            let message = format!(
+                "The gradients show that the game is not monotone, most of all in the block of agent {:?}, and no \
+                 certificate was reached. Check that agent's `sense` and the sign of its gradient, add an l2 \
+                 penalty, or try another start.",
+                problem.name(self.evidence.suspect)
+            );
+            Ending::new(Status::NotMonotone, message)
+        })
+    }
+
     /// The bound to report at `at`, if its premises stand.
     pub fn gap_bound(&self, problem: &Problem, at: &Evaluation) -> Option<f64> {
         let stands = !self.contradicts_monotone() && !self.radii_refuted;
@@ -188,12 +233,55 @@ impl Ledger {
 
     /// The lesser of the method's bound and the bound from the point's own cut.
     fn own_gap_bound(&self, problem: &Problem, at: &Evaluation) -> Option<f64> {
-        let unbounded = |block: &crate::Block| block.domain == crate::Domain::Free && block.radius.is_none();
+        let unbounded = |block: &Block| block.domain == Domain::Free && block.radius.is_none();
         let own = (at.residual.is_finite() && !problem.blocks().iter().any(unbounded)).then(|| {
             let mut cuts = Cuts::new(problem);
             cuts.add(problem, &self.private, &self.start, 1.0, at);
             cuts.bound(problem, &self.start)
         });
         own.flatten().into_iter().chain(at.candidate.gap_bound).reduce(f64::min)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::residual::tests::pair;
+
+    fn after(problem: &Problem, points: &[([f64; 2], [f64; 2])]) -> Ledger {
+        let mut ledger = Ledger::new(problem, &[false; 2]);
+        for (point, operator) in points {
+            ledger.record(
+                problem,
+                &Options::default(),
+                Candidate::at(point.to_vec()),
+                operator.to_vec().into(),
+            );
+        }
+        ledger
+    }
+
+    #[test]
+    fn the_threshold_follows_the_first_residual_and_the_best_point_is_kept() {
+        let ledger =
+            after(&pair(), &[([0.0; 2], [-3.0, -4.0]), ([2.0, 4.0], [-1.0, 0.0]), ([5.0, 4.0], [2.0, 0.0])]);
+        assert!(
+            (ledger.threshold(&Options::default()) - 5e-6).abs() < 2e-12 && !ledger.contradicts_monotone()
+        );
+        assert_eq!(&**ledger.best.unwrap().point(), [2.0, 4.0]);
+    }
+
+    #[test]
+    fn a_gradient_that_falls_along_a_step_names_its_agent() {
+        let ledger = after(&pair(), &[([0.0; 2], [1.0, 1.0]), ([0.1, 1.0], [1.1, -1.0])]);
+        assert!(ledger.not_monotone(&pair()).unwrap().message.contains("\"b\""));
+    }
+
+    #[test]
+    fn the_gap_bound_of_a_constant_gradient_is_exact() {
+        let blocks = ["a", "b"].map(|name| Block::new(name, 1).with_domain(Domain::between(0.0, 4.0)));
+        let problem = Problem::new(blocks.to_vec(), vec![]).unwrap();
+        let ledger = after(&problem, &[([0.0; 2], [2.0, -3.0]), ([1.0, 3.0], [2.0, -3.0])]);
+        assert!((ledger.gap_bound(&problem, ledger.latest.as_ref().unwrap()).unwrap() - 5.0).abs() < 1e-12);
     }
 }
