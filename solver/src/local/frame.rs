@@ -61,6 +61,7 @@ impl Frame {
             gradient: gradient.to_vec(),
             calls: self.calls,
             slack: self.slack,
+            value: None,
             // A step that was lost in rounding has not tested the estimate.
             curvature: if self.point == self.start { 0.0 } else { self.curvature },
         }
