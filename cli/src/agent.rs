@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::FalseyValueParser;
 use equipoise_client::{Error, Seat};
-use equipoise_models::Model;
+use serde_json::json;
 
 use crate::failure::{Ending, Failure, exit_code};
 use crate::output::{Format, Report};
+use crate::plans::{PlanFiles, Relax, show_notes};
 use crate::progress::ProgressLine;
 use crate::remote::Remote;
 
@@ -31,13 +32,19 @@ pub(crate) struct Play {
     #[command(flatten)]
     format: Format,
     #[command(flatten)]
+    plans: PlanFiles,
+    #[command(flatten)]
+    relax: Relax,
+    #[command(flatten)]
     remote: Remote,
 }
 
 impl Play {
     pub async fn run(self) -> Ending {
-        let model = Model::open(&self.file)?;
+        let model = self.relax.open(&self.file)?;
         let agent = model.agent(&self.name)?;
+        self.plans.prepare(Some(&model))?;
+        show_notes(&model);
         let client = self.remote.client(Some(&self.token))?;
         let seat = Seat::new(&self.session, &self.name, &self.token);
         let line = ProgressLine::new("Joining.");
@@ -61,10 +68,12 @@ impl Play {
             played => played.map_err(Failure::from)?,
         };
         let own = outcome.agent(&self.name);
-        self.format.print(
-            &outcome,
-            own.map_or(Ok(Report::new()), |own| model.agent_report(&own.name, &own.solution)),
-        )?;
+        let mut report = own.map_or(Ok(Report::new()), |own| model.agent_report(&own.name, &own.solution));
+        if let (Ok(report), Some(payment)) = (&mut report, own.and_then(|own| own.payment)) {
+            report.insert("payments".into(), json!({ &self.name: payment }));
+        }
+        self.format.print(&outcome, report)?;
+        self.plans.write(&model, &outcome, [self.name.as_str()].into_iter())?;
         Ok(exit_code(outcome.status))
     }
 }

@@ -9,6 +9,7 @@ mod guest;
 mod logging;
 mod options;
 mod output;
+mod plans;
 mod plot;
 mod progress;
 mod relay;
@@ -40,7 +41,7 @@ struct Cli {
 enum Command {
     /// Watch firms with private costs reach an equilibrium
     Demo(demo::Demo),
-    /// Solve a problem file, with the server and all agents in this process
+    /// Solve a problem file or a folder of models, with the server and all agents in this process
     Solve(solve::Solve),
     /// Run a server
     Serve(serve::Serve),

@@ -20,10 +20,10 @@ fn methods() -> impl TypedValueParser<Value = Method> {
 #[derive(Args)]
 #[command(next_help_heading = "Solving", allow_negative_numbers = true)]
 pub(crate) struct SolveOptions {
-    /// The method; all but auto and golden-ratio use Lipschitz constants
+    /// The method; all but auto, bundle and golden-ratio use Lipschitz constants
     #[arg(long, env = "EQUIPOISE_METHOD", value_name = "M", default_value = "auto", value_parser = methods())]
     method: Method,
-    /// Converged means residual <= absolute tolerance + T * the residual at the start [default: 1e-6]
+    /// The share of the first residual to reach; for a plan, the relative error of its cost [default: 1e-6]
     #[arg(long, env = "EQUIPOISE_TOLERANCE", value_name = "T")]
     tolerance: Option<f64>,
     /// A residual that is always small enough [default: 1e-12]

@@ -7,13 +7,11 @@ use clap::builder::FalseyValueParser;
 use equipoise_client::Outcome;
 use equipoise_models::Model;
 use serde::Serialize;
-use serde_json::{Map, Value};
 
 use crate::failure::{Ending, Failure, exit_code};
+use crate::plans::PlanFiles;
+pub(crate) use crate::summary::Report;
 use crate::{plot, summary, text};
-
-/// What a model says of a result.
-pub(crate) type Report = Map<String, Value>;
 
 /// A result as `--json` prints it.
 #[derive(Serialize)]
@@ -59,6 +57,8 @@ pub(crate) struct Output {
     /// For a traffic problem: write the link flows, as CSV or TNTP by the extension
     #[arg(long, env = "EQUIPOISE_FLOWS", value_name = "OUT.csv", value_parser = writable)]
     pub flows: Option<PathBuf>,
+    #[command(flatten)]
+    pub plans: PlanFiles,
 }
 
 /// Catches a mistyped folder before the session, not after it.
@@ -75,6 +75,9 @@ impl Output {
     /// Prints the result first, so that it is not lost if a file can't be written.
     pub fn show(&self, outcome: &Outcome, model: Option<&Model>) -> Ending {
         self.format.print(outcome, model.map_or(Ok(Report::new()), |model| model.report(outcome)))?;
+        if let Some(model) = model {
+            self.plans.write(model, outcome, outcome.agents.iter().map(|agent| agent.name.as_str()))?;
+        }
         if let Some(path) = &self.plot {
             plot::write(path, plot::of_agents(outcome))?;
         }

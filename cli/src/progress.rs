@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use equipoise_client::{Session, State};
+use equipoise_client::{Method, Session, State};
 use equipoise_proto::wire::plain_text;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::text::{counted, small};
+use crate::text::{counted, number, small};
 
 /// Dropping it clears the line.
 pub(crate) struct ProgressLine(ProgressBar);
@@ -27,6 +27,11 @@ impl ProgressLine {
         !self.0.is_hidden()
     }
 
+    /// Clears the line while `print` writes to the terminal.
+    pub fn suspend(&self, print: impl FnOnce()) {
+        self.0.suspend(print);
+    }
+
     pub fn show(&self, session: &Session) {
         self.0.set_message(plain_text(&describe(session), 300));
     }
@@ -41,12 +46,16 @@ impl Drop for ProgressLine {
 /// How far a session has come, in one line.
 pub(crate) fn describe(session: &Session) -> String {
     let progress = &session.progress;
-    let mut line = format!("{}: {}", session.method, counted(progress.rounds, "round"));
+    let method = if progress.cost.is_some() { Method::Bundle } else { session.method };
+    let mut line = format!("{method}: {}", counted(progress.rounds, "round"));
     if let Some(residual) = progress.residual {
         line += &format!(", residual {} (threshold {})", small(residual), small(progress.threshold));
     }
     if let Some(bound) = progress.gap_bound {
         line += &format!(", gap at most {}", small(bound.max(0.0)));
+    }
+    for (name, value) in [("cost", progress.cost), ("bound", progress.cost_bound)] {
+        line.extend(value.map(|value| format!(", {name} {}", number(value, 8))));
     }
     match session.state {
         State::Running => line,

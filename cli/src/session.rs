@@ -5,12 +5,12 @@ use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
 use equipoise_client::{Client, Session};
-use equipoise_models::Model;
 use serde_json::{Value, json};
 
 use crate::failure::{Ending, Failure, exit_code};
 use crate::options::SolveOptions;
 use crate::output::{Format, Output, Printed, Report};
+use crate::plans::{Relax, show_notes};
 use crate::progress::{ProgressLine, describe};
 use crate::remote::Remote;
 use crate::summary;
@@ -49,13 +49,15 @@ pub(crate) struct Call<O: Args> {
 
 #[derive(Args)]
 pub(crate) struct Create {
-    /// A problem file, a Gambit .nfg file, or a CSV of the row player's payoffs in a zero-sum game
+    /// A problem file, a folder of MPS or LP files, a Gambit .nfg file, or a CSV of zero-sum payoffs
     file: PathBuf,
     /// A secret of your choice. Running the command again with it prints the same session and tokens
     #[arg(long, env = "EQUIPOISE_IDEMPOTENCY_KEY", hide_env_values = true, value_name = "SECRET")]
     idempotency_key: Option<String>,
     #[command(flatten)]
     options: SolveOptions,
+    #[command(flatten)]
+    relax: Relax,
     #[command(flatten)]
     call: Call<Format>,
 }
@@ -97,6 +99,8 @@ pub(crate) struct Waiting {
     /// The problem file with every agent's data, from which the report is made
     #[arg(long, env = "EQUIPOISE_FILE")]
     file: Option<PathBuf>,
+    #[command(flatten)]
+    relax: Relax,
 }
 
 impl<O: Args> Call<O> {
@@ -141,7 +145,9 @@ impl Command {
 
 impl Create {
     async fn run(self) -> Result<(), Failure> {
-        let (problem, options) = self.options.declare(&Model::open(&self.file)?)?;
+        let model = self.relax.open(&self.file)?;
+        let (problem, options) = self.options.declare(&model)?;
+        show_notes(&model);
         let client = self.call.client()?;
         let created = match self.idempotency_key.filter(|key| !key.is_empty()) {
             Some(key) => client.create_once(&problem, &options, &key).await?,
@@ -168,11 +174,12 @@ impl Create {
 }
 
 async fn wait(reading: Reading<Waiting>) -> Ending {
-    let Waiting { output, file } = &reading.call.output;
+    let Waiting { output, file, relax } = &reading.call.output;
     if output.flows.is_some() && file.is_none() {
         return Err(Failure::bad_input("--flows: the links are in the problem file, so give it as --file"));
     }
-    let model = file.as_ref().map(Model::open).transpose()?;
+    let model = file.as_ref().map(|file| relax.open(file)).transpose()?;
+    output.plans.prepare(model.as_ref())?;
     let line = ProgressLine::new("Connecting.");
     let outcome = reading.client()?.watch(&reading.id, |session| line.show(session)).await?;
     drop(line);
@@ -214,6 +221,7 @@ fn as_json(session: &Session) -> Value {
         "message": session.message, "created": created(session), "method": session.method,
         "rounds": progress.rounds, "round_trips": progress.round_trips, "residual": progress.residual,
         "threshold": progress.threshold, "gap_bound": progress.gap_bound,
+        "cost": progress.cost, "cost_bound": progress.cost_bound,
         "seconds": session.elapsed.as_secs_f64(), "agents": agents.collect::<Vec<_>>(),
         "result": session.outcome.as_ref().map(|outcome| Printed { outcome, report }),
     })

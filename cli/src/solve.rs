@@ -12,22 +12,26 @@ use tokio::signal::ctrl_c;
 use crate::failure::{Ending, Failure};
 use crate::options::SolveOptions;
 use crate::output::Output;
+use crate::plans::{Relax, show_notes};
 use crate::progress::ProgressLine;
 
 #[derive(Args)]
 pub(crate) struct Solve {
-    /// A problem file, a Gambit .nfg file, or a CSV of the row player's payoffs in a zero-sum game
+    /// A problem file, a folder of MPS or LP files, a Gambit .nfg file, or a CSV of zero-sum payoffs
     file: PathBuf,
     #[command(flatten)]
     options: SolveOptions,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    relax: Relax,
 }
 
 impl Solve {
     pub async fn run(self) -> Ending {
-        let model = Model::open(&self.file)?;
+        let model = self.relax.open(&self.file)?;
         let (problem, options) = self.options.declare(&model)?;
+        self.output.plans.prepare(Some(&model))?;
         self.output.show(&play(&model, &problem, &options).await?, Some(&model))
     }
 }
@@ -36,6 +40,7 @@ impl Solve {
 pub(crate) async fn play(model: &Model, problem: &Problem, options: &Options) -> Result<Outcome, Failure> {
     let line = ProgressLine::new("Reading the agents' data.");
     let agents = problem.blocks().iter().map(|block| model.agent(&block.name)).collect::<Result<_, _>>()?;
+    line.suspend(|| show_notes(model));
     let server = Server::embedded().await.map_err(Failure::other)?;
     let client = Client::builder(&server.url()).key(server.key().unwrap_or_default()).build()?;
     let id = OnceLock::<String>::new();

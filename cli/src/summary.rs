@@ -1,11 +1,13 @@
 //! A result for a person to read.
 
-use equipoise_client::Outcome;
+use equipoise_client::{Method, Outcome, Status};
 use indicatif::HumanCount;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use crate::output::Report;
 use crate::text::{counted, number, row, small, table};
+
+/// What a model says of a result.
+pub(crate) type Report = Map<String, Value>;
 
 const MOST_ROWS: usize = 40;
 const MOST_NUMBERS: usize = 8;
@@ -48,6 +50,36 @@ fn report_rows<'a>(indent: &str, entries: impl Iterator<Item = (&'a String, &'a 
     entries.flat_map(entry).collect()
 }
 
+/// What a planner asks: what it costs, who pays whom, and what was agreed. Without the models there is no report.
+fn plan(outcome: &Outcome, report: &Report) -> Vec<String> {
+    let of = |key: &str| report.get(key).and_then(Value::as_f64);
+    let shown = |value: Option<f64>| value.map_or("unknown".into(), |value| number(value, 8));
+    let mut lines = Vec::new();
+    if report.get("relaxed") == Some(&Value::Bool(true)) {
+        lines.push("This is the relaxation: integer columns may hold fractions.".to_owned());
+    }
+    if outcome.status != Status::Converged {
+        lines.push("The values below are each party's own last plan, and no agreement.".to_owned());
+    }
+    let totals = [
+        ("total cost", of("cost").or(outcome.cost).map(|cost| number(cost, 8))),
+        ("no plan costs less than", outcome.cost_bound.map(|bound| number(bound, 8))),
+        ("copies differ by at most", of("disagreement").filter(|_| outcome.agents.len() > 1).map(small)),
+    ];
+    lines.extend(section(None, totals.into_iter().filter_map(|(name, value)| Some(vec![name.into(), value?])).collect()));
+    let objectives = report.get("objectives");
+    let parties = outcome.agents.iter().map(|agent| {
+        let own = objectives.map_or_else(|| numbers(&agent.solution), |all| shown(all[&agent.name].as_f64()));
+        vec![agent.name.clone(), shown(agent.payment), own]
+    });
+    let heading = row(["party", "pays", if objectives.is_some() { "objective" } else { "shared values" }]);
+    lines.extend(section(Some(heading), parties.collect()));
+    let shared = report.get("shared").and_then(Value::as_object).into_iter().flatten();
+    let values = shared.map(|(name, value)| vec![name.clone(), number(value.as_f64().unwrap_or(f64::NAN), 6)]);
+    lines.extend(section(Some(row(["shared variable", "value"])), values.collect()));
+    lines
+}
+
 pub(crate) fn lines(outcome: &Outcome, report: &Report) -> Vec<String> {
     let mut cost = counted(outcome.rounds, "round");
     if outcome.round_trips != outcome.rounds {
@@ -55,7 +87,10 @@ pub(crate) fn lines(outcome: &Outcome, report: &Report) -> Vec<String> {
     }
     let mut lines =
         vec![format!("{} after {cost} of {}", outcome.status, outcome.method), outcome.message.clone()];
-    if outcome.status != equipoise_client::Status::Converged && outcome.residual.is_finite() {
+    if outcome.method == Method::Bundle {
+        return [lines, plan(outcome, report)].concat();
+    }
+    if outcome.status != Status::Converged && outcome.residual.is_finite() {
         let (residual, threshold) = (small(outcome.residual), small(outcome.threshold));
         lines.push(format!("The best point has the residual {residual}; the threshold is {threshold}."));
     }

@@ -48,6 +48,3 @@ pub use outcome::{AgentOutcome, ConstraintOutcome, Outcome, Progress, Sample, St
 pub use problem::{Block, Constraint, Domain, Matrix, Metric, Penalty, Problem, Relation, Sees, Sense};
 pub use round::Round;
 pub use task::{Algorithm, Others, Point, Proposal, Reply, Step, Subproblem, Task};
-
-macro_rules! knob { ($n:literal, $d:expr) => {{ static K: std::sync::LazyLock<Option<f64>> = std::sync::LazyLock::new(|| std::env::var($n).ok().map(|v| v.parse().unwrap())); K.unwrap_or($d) }} }
-pub(crate) use knob;

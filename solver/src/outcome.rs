@@ -65,7 +65,8 @@ pub struct Outcome {
     pub rounds: u64,
     /// The sequential network waits, with the local steps of oracle agents.
     pub round_trips: u64,
-    /// The norm of an element of `V + dpsi` at the solution, with slack; infinite if none was computed.
+    /// The norm of an element of `V + dpsi` at the solution, with slack; infinite if none was computed. For a
+    /// plan, the larger of its relative errors in agreement and in cost.
     pub residual: f64,
     /// The residual that counts as converged.
     pub threshold: f64,
@@ -129,6 +130,8 @@ pub struct AgentOutcome {
     pub weight: Option<f64>,
     /// The likely largest error of its variables, in its own units. It is an estimate, not a bound.
     pub error_estimate: Option<f64>,
+    /// For a plan, what it pays for its part in the shared constraints, at their prices.
+    pub payment: Option<f64>,
 }
 
 /// One shared constraint's share of a result.

@@ -1,7 +1,7 @@
 """DC power dispatch across areas that keep their grids and costs private.
 
-Each area shows only the voltage angles, in degrees, at both ends of its tie lines. Shared constraints make
-the areas' copies of an angle agree.
+Each area shows only the voltage angles, in degrees, at both ends of its tie lines. The areas form a
+plan, in which angles with one name are one variable.
 """
 
 import argparse
@@ -31,7 +31,7 @@ class Area:
         buses = np.union1d(bus[:, mp.BUS], self.border)
         own = select(bus[:, mp.BUS], buses)
 
-        angle = cp.Variable(len(buses))
+        angle = cp.hstack([cp.Variable(name=f"angle_{at:.0f}" if at in self.border else None) for at in buses])
         across = select(lines[:, mp.FROM], buses) - select(lines[:, mp.TO], buses)
         r, x = lines[:, mp.RESISTANCE], lines[:, mp.REACTANCE]
         flow = cp.multiply(np.radians(case.base * x / (r**2 + x**2)), across @ angle - lines[:, mp.SHIFT])
@@ -54,18 +54,7 @@ class Area:
         if reference[mp.AREA] == number:
             constraints.append(select([reference[mp.BUS]], buses) @ angle == 0)
 
-        self.prox = eq.cvxpy_prox(
-            cp.Problem(cp.Minimize(self.cost), constraints), select(self.border, buses) @ angle
-        )
-
-    def agent(self) -> eq.Agent:
-        return eq.Agent(self.name, len(self.border), prox=self.prox, sees=[])
-
-    def settle(self, result: eq.Result) -> tuple[float, float]:
-        """The cost in $/h and the export in MW at the result's angles, which only this area can work out."""
-        # The angles lie on the edge of what is feasible, so a stiff pull is safer than an equality.
-        self.prox(result[self.name], 1e9)
-        return float(self.cost.value), float(self.exports.value.sum())
+        self.plan = eq.Plan(self.name, cp.Problem(cp.Minimize(self.cost), constraints))
 
 
 def select(wanted: ArrayLike, among: mp.Table) -> sparse.csr_array:
@@ -77,21 +66,8 @@ def select(wanted: ArrayLike, among: mp.Table) -> sparse.csr_array:
     )
 
 
-def agreements(case: mp.Case, areas: list[Area]) -> list[eq.Constraint]:
-    """For each two areas, that one's copies of the other's angles are right."""
-    constraints = []
-    for owner, number in zip(areas, np.unique(case.bus[:, mp.AREA]), strict=True):
-        for copier in areas:
-            buses = np.intersect1d(copier.border, case.bus[case.bus[:, mp.AREA] == number, mp.BUS])
-            if copier is not owner and len(buses):
-                terms = {copier.name: select(buses, copier.border), owner.name: -select(buses, owner.border)}
-                constraints.append(eq.Constraint(f"{copier.name} copies {owner.name}", terms, "=", 0))
-    return constraints
-
-
-def declare(case: mp.Case) -> tuple[list[Area], list[eq.Constraint]]:
-    areas = [Area(case, number) for number in np.unique(case.bus[:, mp.AREA])]
-    return areas, agreements(case, areas)
+def areas_of(case: mp.Case) -> list[Area]:
+    return [Area(case, number) for number in np.unique(case.bus[:, mp.AREA])]
 
 
 def main() -> int:
@@ -99,8 +75,8 @@ def main() -> int:
     parser.add_argument("case", type=Path, help="a MATPOWER case file, with each bus's area in column 7")
     path = parser.parse_args().case
     try:
-        areas, constraints = declare(mp.read(path))
-        result = eq.solve([area.agent() for area in areas], constraints, progress=sys.stderr.isatty())
+        areas = areas_of(mp.read(path))
+        result = eq.solve([area.plan for area in areas], progress=sys.stderr.isatty())
     except (OSError, ValueError) as error:
         print(f"error: {path}: {error}", file=sys.stderr)
         return 2
@@ -108,10 +84,10 @@ def main() -> int:
     if result.status != "converged":
         print(result.message)
         return 3
-    settled = [area.settle(result) for area in areas]
-    for area, (cost, export) in zip(areas, settled, strict=True):
-        print(f"{area.name:8} {cost:12.2f} $/h, exports {export:8.1f} MW")
-    print(f"{'total':8} {sum(cost for cost, _ in settled):12.2f} $/h")
+    # Each area's variables now hold its own plan.
+    for area in areas:
+        print(f"{area.name:8} {area.cost.value:12.2f} $/h, exports {area.exports.value.sum():8.1f} MW")
+    print(f"{'total':8} {sum(area.cost.value for area in areas):12.2f} $/h")
     return 0
 
 

@@ -82,7 +82,8 @@ def read(path: Path) -> Case:
     has_ends = np.isin(branch.values[:, [FROM, TO]], bus.values[:, BUS]).all(axis=1)
     branch = branch.where((branch.values[:, BRANCH_STATUS] > 0) & has_ends)
     branch.finite(RESISTANCE, REACTANCE, SHIFT)
-    branch.require(branch.values[:, REACTANCE] != 0, "a reactance other than 0", REACTANCE)
+    has_impedance = branch.values[:, [RESISTANCE, REACTANCE]].any(axis=1)
+    branch.require(has_impedance, "a reactance other than 0 where the resistance is 0", REACTANCE)
     branch.require(branch.values[:, RATE] >= 0, "a rating of 0 (none) or more", RATE)
     return Case(base, bus.values, gen.values, _quadratics(cost), branch.values)
 
@@ -91,10 +92,12 @@ def _quadratics(cost: _Rows) -> Table:
     terms, room = cost.values[:, COST_TERMS], cost.values.shape[1] - COST_TERMS - 1
     cost.finite(*range(cost.values.shape[1]))
     cost.require(cost.values[:, COST_MODEL] == 2, "a polynomial cost, model 2", COST_MODEL)
-    cost.require(np.isin(terms, (1, 2, 3)) & (terms <= room), f"1 to {min(room, 3)} coefficients", COST_TERMS)
-    quadratics = np.zeros((len(terms), 3))
-    for quadratic, row, count in zip(quadratics, cost.values, terms.astype(int), strict=True):
-        quadratic[3 - count :] = row[COST_TERMS + 1 :][:count]
+    cost.require(np.isin(terms, range(1, room + 1)), f"1 to {room} coefficients", COST_TERMS)
+    polynomials = np.zeros((len(terms), max(room, 3)))
+    for polynomial, row, count in zip(polynomials, cost.values, terms.astype(int), strict=True):
+        polynomial[-count:] = row[COST_TERMS + 1 :][:count]
+    cost.require(~polynomials[:, :-3].any(axis=1), "a cost of degree 2 at most", COST_TERMS + 1)
+    quadratics = polynomials[:, -3:]
     cost.require(quadratics[:, 0] >= 0, "a convex cost, with c2 >= 0", COST_TERMS + 1)
     return quadratics
 

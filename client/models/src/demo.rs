@@ -5,13 +5,13 @@
 
 use std::collections::BTreeMap;
 
-use equipoise_solver::{Agent, Block, Domain, Fault, Oracle, Others, Sees, Sense};
+use equipoise_solver::{Agent, Outcome, Block, Domain, Fault, Oracle, Others, Sees, Sense};
 use ndarray::{ArrayView1, ArrayViewMut1};
 use serde_json::json;
 
 use crate::blocks::{seen, slices, total};
 use crate::error::Result;
-use crate::model::{Kind, Report};
+use crate::kind::{Kind, Report};
 
 /// A market's name, its price when nothing is sold, and the fall in price for each unit sold.
 const MARKETS: [(&str, f64, f64); 6] = [
@@ -124,7 +124,7 @@ impl Kind for Market {
         Ok(Agent::new(FIRMS[agent]))
     }
 
-    fn report(&self, solutions: &[&[f64]]) -> Result<Report> {
+    fn report(&self, solutions: &[&[f64]], _: &Outcome) -> Result<Report> {
         let prices: Vec<f64> =
             MARKETS.iter().zip(total(solutions)).map(|((_, top, fall), sold)| top - fall * sold).collect();
         let profit = |firm: &Firm, sales: &[f64]| {

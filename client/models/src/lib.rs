@@ -11,12 +11,16 @@ mod demo;
 mod error;
 mod file;
 mod game;
+mod kind;
 mod limits;
 mod model;
 mod norm;
+mod plan;
 mod read;
 mod regression;
 mod traffic;
 
 pub use error::Error;
 pub use model::Model;
+#[doc(hidden)]
+pub use plan::{Offer, Party, Sharing};

@@ -12,42 +12,11 @@ use crate::demo::Market;
 use crate::error::{Error, Result, quoted, suggestion};
 use crate::file::{self, Fields};
 use crate::game::Game;
+use crate::kind::{Kind, Report, check_solution};
+use crate::plan::Plan;
 use crate::read;
 use crate::regression::Regression;
 use crate::traffic::Traffic;
-
-pub(crate) type Report = Map<String, Value>;
-
-/// What differs between models. Agents are given by their position.
-pub(crate) trait Kind: Send + Sync {
-    fn names(&self) -> Result<&[String]>;
-
-    /// The public blocks, from shared files alone.
-    fn blocks(&self) -> Result<Vec<Block>>;
-
-    /// The Lipschitz constants of one agent's gradient in each block, in the blocks' metrics.
-    fn constants(&self, agent: usize, blocks: &[Block]) -> Result<BTreeMap<String, f64>>;
-
-    fn agent(&self, agent: usize) -> Result<Agent>;
-
-    /// The agent's block, if the file declares what other models work out.
-    fn declared(&self, _agent: usize) -> Result<Option<Block>> {
-        Ok(None)
-    }
-
-    /// The solutions have the sizes of the blocks.
-    fn report(&self, _solutions: &[&[f64]]) -> Result<Report> {
-        Ok(Report::new())
-    }
-
-    fn agent_report(&self, _agent: usize, _solution: &[f64]) -> Result<Report> {
-        Ok(Report::new())
-    }
-
-    fn write_flows(&self, _solutions: &[&[f64]], _path: &Path) -> Result<()> {
-        Err(Error::new("only a problem with model = \"traffic\" has flows to write"))
-    }
-}
 
 /// A game that a file describes: its public declaration, its agents, and what a solution means.
 ///
@@ -65,11 +34,14 @@ impl fmt::Debug for Model {
 }
 
 impl Model {
-    /// Reads a problem file, a Gambit `.nfg` file, or the row player's payoffs in a zero-sum game.
-    /// It opens none of the files that a problem file names.
+    /// Reads a problem file, a Gambit `.nfg` file, or the row player's payoffs in a zero-sum game. An MPS or LP
+    /// file is a plan of one party, and a folder of them one of several. It opens none of the files that a problem file names.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let (kind, constraints): (Box<dyn Kind>, _) = match read::extension(path).as_str() {
+            _ if path.is_dir() || read::program::is_model_file(path) => {
+                (Box::new(Plan::open(path).map_err(|error| error.in_file(path))?), Vec::new())
+            }
             "nfg" | "csv" | "tsv" | "txt" | "dat" | "npy" | "mtx" | "mm" => {
                 (Box::new(Game::open(path)?), Vec::new())
             }
@@ -91,12 +63,28 @@ impl Model {
         Self { path: None, kind: Box::new(Market::new()), constraints: Vec::new() }
     }
 
+    /// This plan with its integer columns taken as continuous.
+    pub fn relaxed(mut self) -> Result<Self> {
+        self.kind.relax().map_err(|error| self.locate(error))?;
+        Ok(self)
+    }
+
+    /// Whether the parties bring linear or quadratic models, and minimise the sum of their costs.
+    pub fn is_plan(&self) -> bool {
+        self.kind.is_plan()
+    }
+
+    /// Sentences for the user on what was taken for granted in the files that have been read so far.
+    pub fn notes(&self) -> Vec<String> {
+        self.kind.notes()
+    }
+
     /// The public declaration. With `with_constants` it has the Lipschitz constants that some methods
     /// need, and those that the file does not declare are worked out from the agents' data.
     pub fn problem(&self, with_constants: bool) -> Result<Problem> {
-        let blocks = self.kind.blocks()?;
+        let blocks = self.kind.blocks().map_err(|error| self.locate(error))?;
         let constraints = self.constraints.iter().map(|table| file::constraint::read(table, &blocks));
-        let constraints = constraints.collect::<Result<Vec<_>>>()?;
+        let constraints = [self.kind.constraints()?, constraints.collect::<Result<_>>()?].concat();
         let declare = |blocks, constraints| {
             Problem::new(blocks, constraints).map_err(|error| self.locate(error.into()))
         };
@@ -131,7 +119,7 @@ impl Model {
     pub fn report(&self, outcome: &Outcome) -> Result<Map<String, Value>> {
         match outcome.agents.iter().all(|agent| agent.solution.is_empty()) {
             true => Ok(Report::new()),
-            false => self.kind.report(&self.solutions(outcome)?),
+            false => self.kind.report(&self.solutions(outcome)?, outcome),
         }
     }
 
@@ -143,6 +131,12 @@ impl Model {
     /// Writes the link flows of a traffic problem, as CSV or TNTP by the extension of `path`.
     pub fn write_flows(&self, outcome: &Outcome, path: impl AsRef<Path>) -> Result<()> {
         self.kind.write_flows(&self.solutions(outcome)?, path.as_ref())
+    }
+
+    /// Writes `NAME.csv` into `folder` for the party of a plan with this name: all its columns, at its share of
+    /// the result. The values are feasible for that party, however the session ended.
+    pub fn write_plan(&self, name: &str, outcome: &Outcome, folder: impl AsRef<Path>) -> Result<()> {
+        self.kind.write_plan(self.position(name)?, outcome, folder.as_ref()).map_err(|error| self.locate(error))
     }
 
     fn position(&self, name: &str) -> Result<usize> {
@@ -172,23 +166,19 @@ impl Model {
     }
 }
 
-fn kind_of(root: &Fields) -> Result<Box<dyn Kind>> {
-    type Open = fn(&Fields) -> Result<Box<dyn Kind>>;
-    let kinds: [(&str, Open); 4] = [
-        ("affine", |root| Ok(Box::new(Affine::new(root)?))),
-        ("game", |root| Ok(Box::new(Game::new(root)?))),
-        ("traffic", |root| Ok(Box::new(Traffic::new(root)?))),
-        ("regression", |root| Ok(Box::new(Regression::new(root)?))),
-    ];
-    let missing =
-        || root.missing("model").with_hint("it is \"affine\", \"game\", \"traffic\" or \"regression\"");
-    root.choice("model", &kinds)?.ok_or_else(missing)?(root)
-}
+type Open = fn(&Fields) -> Result<Box<dyn Kind>>;
 
-pub(crate) fn check_solution(name: &str, solution: &[f64], size: usize) -> Result<()> {
-    if solution.len() == size && solution.iter().all(|x| x.is_finite()) {
-        return Ok(());
-    }
-    let message = format!("expected a solution of {size} finite numbers, found {}", solution.len());
-    Err(Error::new(message).with_hint("is the result from this problem?").for_agent(name))
+/// Each value of the key `model`.
+const KINDS: &[(&str, Open)] = &[
+    ("affine", |root| Ok(Box::new(Affine::new(root)?))),
+    ("game", |root| Ok(Box::new(Game::new(root)?))),
+    ("plan", |root| Ok(Box::new(Plan::new(root)?))),
+    ("regression", |root| Ok(Box::new(Regression::new(root)?))),
+    ("traffic", |root| Ok(Box::new(Traffic::new(root)?))),
+];
+
+fn kind_of(root: &Fields) -> Result<Box<dyn Kind>> {
+    let names: Vec<String> = KINDS.iter().map(|(name, _)| quoted(name)).collect();
+    let missing = || root.missing("model").with_hint(&format!("it is one of {}", names.join(", ")));
+    root.choice("model", KINDS)?.ok_or_else(missing)?(root)
 }

@@ -16,8 +16,9 @@ from ._client import Client, solve
 from ._cvxpy import cvxpy_prox
 from ._native import VERSION as _VERSION
 from ._options import Options
+from ._plan import Plan
 from ._problem import Ball, Block, Box, Constraint, Penalty, Simplex
-from ._results import AgentResult, ConstraintResult, Created, History, Refused, Result, Session
+from ._results import AgentResult, ConstraintResult, Created, History, PlanResult, Refused, Result, Session
 
 __version__: str = _VERSION
 
@@ -35,6 +36,8 @@ __all__ = [
     "Options",
     "Others",
     "Penalty",
+    "Plan",
+    "PlanResult",
     "Proposal",
     "Refused",
     "Result",

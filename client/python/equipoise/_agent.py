@@ -4,14 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._cvxpy import CvxpyProx
 from ._problem import Block, Penalty, declare_block
-from ._values import Vector, array, count, number, vector
+from ._values import Vector, array, count, number, optional_number, vector
+
+
+# A proposal's point, subgradient, gradient, slack, calls and value.
+_Answer: TypeAlias = tuple[Vector, Vector, Vector, float, int, float | None]
 
 
 class Others(dict[str, Vector]):
@@ -67,6 +71,7 @@ class Proposal:
         gradient: The agent's gradient at x; by default `Agent.gradient` is called.
         slack: The epsilon for which `subgradient` is an epsilon-subgradient.
         calls: The gradients that the solver computed.
+        value: The agent's whole cost at x, without the proximal term. If all agents send one, they form a plan.
     """
 
     point: ArrayLike
@@ -75,6 +80,7 @@ class Proposal:
     gradient: ArrayLike | None = None
     slack: float = 0.0
     calls: int = 1
+    value: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +119,7 @@ def declare_player(agent: Agent) -> dict[str, Any]:
         "block": block,
         "gradient": player.gradient,
         "convert": partial(player.vector, "gradient"),
+        "file": None,
         "takes_metric": player.takes_metric,
         "prox": None if agent.prox is None else player.prox,
         # Without a gradient, one prox is the whole subproblem.
@@ -175,18 +182,18 @@ class _Player:
 
     def solve_by_prox(
         self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
-    ) -> tuple[Vector, Vector, Vector, float, int]:
+    ) -> _Answer:
         point, slack = self.prox(centre.copy(), weight, None if learnt is None else learnt.copy())
         pull = weight * (centre - point)
         if learnt is not None:
             pull = learnt * pull
         elif self.metric is not None:
             pull = self.metric * pull if self.metric.ndim == 1 else self.metric @ pull
-        return point, pull, np.zeros(self.size), slack, 1
+        return point, pull, np.zeros(self.size), slack, 1, None
 
     def solve(
         self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
-    ) -> tuple[Vector, Vector, Vector, float, int]:
+    ) -> _Answer:
         proposal = self.private(
             Subproblem(
                 start=start, others=others, centre=centre, weight=weight, accuracy=accuracy, floor=floor, metric=self.diagonal(learnt) if self.takes_metric else None
@@ -210,4 +217,5 @@ class _Player:
             gradient,
             self.slack(proposal.slack),
             count(f"{self.owner}: calls", proposal.calls),
+            optional_number(f"{self.owner}: value", proposal.value),
         )

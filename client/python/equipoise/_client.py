@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, Unpack, cast
 from . import _native
 from ._agent import Agent, declare_player
 from ._options import Options, declare_game
+from ._plan import Party, Plan, match, with_plans
 from ._problem import Block, Constraint, declare_block
 from ._progress import Progress, finish
 from ._results import Created, Result, Session
@@ -19,7 +20,7 @@ _File: TypeAlias = str | os.PathLike[str] | None
 
 
 def solve(
-    agents: Iterable[Agent],
+    agents: Iterable[Agent | Plan],
     constraints: Iterable[Constraint] = (),
     *,
     progress: Progress = False,
@@ -28,11 +29,15 @@ def solve(
     """Plays all `agents` against a server inside this process. `Options` lists the keywords.
 
     `progress` is True for a bar, or a function that gets the `Session` up to ten times a second.
+    The constraints that make the copies of a `Plan`'s variables agree are added.
     Not converging is no exception, so look at `Result.status`. A callback's exception is raised here.
     """
-    players = [declare_player(agent) for agent in agents]
+    members = [Party(agent, is_opened=True) if isinstance(agent, Plan) else agent for agent in agents]
+    parties = [member for member in members if isinstance(member, Party)]
+    constraints = [*match(parties), *constraints]
+    players = [member.player() if isinstance(member, Party) else declare_player(member) for member in members]
     game = declare_game([player["block"] for player in players], constraints, options)
-    return cast(Result, finish(_native.solve(game, players), progress))
+    return with_plans(finish(_native.solve(game, players), progress), parties)
 
 
 class Client:
@@ -77,7 +82,7 @@ class Client:
 
     def create(
         self,
-        blocks: Iterable[Block],
+        blocks: Iterable[Block | Plan],
         constraints: Iterable[Constraint] = (),
         *,
         idempotency_key: str | None = None,
@@ -85,20 +90,31 @@ class Client:
     ) -> Created:
         """Creates a session, which begins when all agents have joined. Of an `Agent`, only its block is sent.
 
+        A `Plan` with `shares` needs no model here.
         The same arguments with the same secret `idempotency_key` return the same session and tokens.
         """
-        game = declare_game([declare_block(block) for block in blocks], constraints, options)
+        members = [Party(block, is_opened=False) if isinstance(block, Plan) else block for block in blocks]
+        constraints = [*match([member for member in members if isinstance(member, Party)]), *constraints]
+        declared = [member.block() if isinstance(member, Party) else declare_block(member) for member in members]
+        game = declare_game(declared, constraints, options)
         return cast(Created, finish(_native.create(self._remote, game, idempotency_key)))
 
-    def join(self, session: str, agent: Agent, *, token: str, progress: Progress = False) -> Result:
+    def join(self, session: str, agent: Agent | Plan, *, token: str, progress: Progress = False) -> Result:
         """Plays `agent` until the session ends, through broken connections, and returns its share.
 
         The session's block holds. The agent repeats its size and sense, and may leave out the rest.
         A callback's exception fails the session and is raised here. After Ctrl-C the agent can join again.
         """
         remote = self._remote | {"key": text("token", token)}
-        job = _native.join(remote, text("session", session), token, declare_player(agent), bool(progress))
-        return cast(Result, finish(job, progress))
+        if isinstance(agent, Plan):
+            if agent.shares is None:
+                raise ValueError(f'agent "{agent.name}": shares: list the names as the session has them')
+            parties = [Party(agent, is_opened=True)]
+            player = parties[0].player()
+        else:
+            parties, player = [], declare_player(agent)
+        job = _native.join(remote, text("session", session), token, player, bool(progress))
+        return with_plans(finish(job, progress), parties)
 
     def wait(self, session: str, *, progress: Progress = False) -> Result:
         """Waits for the session's result."""

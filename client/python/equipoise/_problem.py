@@ -70,6 +70,7 @@ class Block:
         lipschitz: The gradient's Lipschitz constant in each block, by name, for the methods that need them.
         tolerance: A bound that this block's own residual must meet as well.
         cost: The price of one gradient, in `Result.oracle_cost`.
+        names: A name for each variable, to label results.
     """
 
     name: str
@@ -86,6 +87,7 @@ class Block:
     lipschitz: Mapping[str, float] | None = None
     tolerance: float | None = None
     cost: float = 1.0
+    names: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,7 @@ def declare_block(block: Block) -> dict[str, Any]:
         "lipschitz": None if block.lipschitz is None else constants,
         "tolerance": optional_number(f"{owner}: tolerance", block.tolerance),
         "cost": number(f"{owner}: cost", block.cost),
+        "names": [text(f"{owner}: names", name) for name in block.names],
     }
 
 

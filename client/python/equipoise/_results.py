@@ -25,7 +25,7 @@ class AgentResult:
     """One agent's block of the best point, its part of the residual, and its last proximal weight.
 
     `error_estimate` is the likely largest error of its variables, in their own units. It is no bound, and is
-    None if the rounds don't show one.
+    None if the rounds don't show one. In a plan, `payment` is what it pays at the final prices.
     """
 
     name: str
@@ -34,6 +34,24 @@ class AgentResult:
     oracle_calls: int
     weight: float | None
     error_estimate: float | None
+    payment: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanResult:
+    """One party's whole plan, which is feasible for it however the session ended.
+
+    Attributes:
+        shared: Its copies of the shared variables, by name.
+        values: All its named variables. An own solver has only the shared ones.
+        objective: In the model's own sense; None for an own solver.
+        payment: What it pays at the final prices. The parties' payments add up to zero.
+    """
+
+    shared: dict[str, float]
+    values: dict[str, float] = field(repr=False)
+    objective: float | None
+    payment: float | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,6 +91,9 @@ class Result:
         residual: The certificate: the norm of gradient plus subgradient at the solution, with slack.
         threshold: The residual that counts as converged.
         gap_bound: A proven bound on the restricted gap, where domains or radii give one.
+        cost: For a plan, the sum of the parties' costs, at most. An agent that joined is not shown it.
+        cost_bound: For a plan, a proven lower bound on the least cost, if one was found.
+        plans: For each `Plan` that ran in this process, its whole plan.
         oracle_cost: The gradients of all agents, each at its block's `cost`.
         agents: Each agent's share, by name.
         constraints: Each shared constraint's share, by name.
@@ -87,6 +108,9 @@ class Result:
     residual: float
     threshold: float
     gap_bound: float | None
+    cost: float | None
+    cost_bound: float | None
+    plans: dict[str, PlanResult] = field(default_factory=dict, repr=False)
     oracle_cost: float = field(repr=False)
     agents: dict[str, AgentResult]
     constraints: dict[str, ConstraintResult]
@@ -122,6 +146,8 @@ class Session:
         rounds: The rounds so far.
         residual: That of the best point, once there is one.
         threshold: The residual that counts as converged.
+        cost: For a plan, its cost so far.
+        cost_bound: For a plan, a proven lower bound on the least cost.
         elapsed: The seconds that its rounds have taken.
         connected: By agent, whether it has a stream to the server. Empty in a list of sessions.
         status: How it ended, once it has.
@@ -135,6 +161,8 @@ class Session:
     rounds: int
     residual: float | None
     threshold: float
+    cost: float | None
+    cost_bound: float | None
     elapsed: float
     connected: dict[str, bool]
     status: str | None

@@ -62,6 +62,7 @@ pub(crate) struct Block {
     lipschitz: Option<BTreeMap<String, f64>>,
     tolerance: Option<f64>,
     cost: f64,
+    names: Vec<String>,
 }
 
 pub(crate) fn block(fields: Block) -> Result<eq::Block, InvalidInput> {
@@ -87,7 +88,7 @@ pub(crate) fn block(fields: Block) -> Result<eq::Block, InvalidInput> {
     };
     block.start = fields.start.map(|start| start.0);
     (block.team, block.radius, block.lipschitz) = (fields.team, fields.radius, fields.lipschitz);
-    (block.tolerance, block.cost) = (fields.tolerance, fields.cost);
+    (block.tolerance, block.cost, block.names) = (fields.tolerance, fields.cost, fields.names);
     block.validate().map(|()| block)
 }
 

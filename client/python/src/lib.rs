@@ -6,6 +6,7 @@
 
 mod declare;
 mod job;
+mod plan;
 mod play;
 mod player;
 mod report;
@@ -93,6 +94,9 @@ where
 mod _native {
     #[pymodule_export]
     use super::{Job, cancel, create, delete, get, join, replace_token, sessions, solve, watch};
+
+    #[pymodule_export]
+    use super::plan::{Party, share};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -16,6 +16,7 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyType};
 
 use crate::declare::{self, Numbers, numbers};
+use crate::plan::Party;
 use crate::play::Declaration;
 
 const SUMMARY_CHARACTERS: usize = 200;
@@ -128,7 +129,7 @@ impl LocalSolver for Wrapped {
         _: &Block,
         Subproblem { frozen, centre, step, metric, .. }: &Subproblem,
     ) -> Result<Proposal, Fault> {
-        let (Numbers(point), Numbers(subgradient), Numbers(gradient), slack, calls) = call(|py| {
+        let (Numbers(point), Numbers(subgradient), Numbers(gradient), slack, calls, value) = call(|py| {
             let (start, others, centre) =
                 (frozen.own.to_pyarray(py), others(py, &frozen.others)?, centre.to_pyarray(py));
             let metric = metric.as_ref().and_then(Metric::as_diagonal).map(|metric| metric.to_pyarray(py));
@@ -138,7 +139,7 @@ impl LocalSolver for Wrapped {
                 .extract()
         })?;
         let mut proposal = Proposal::new(point, subgradient, gradient);
-        (proposal.slack, proposal.calls) = (slack, calls);
+        (proposal.slack, proposal.calls, proposal.value) = (slack, calls, value);
         Ok(proposal)
     }
 
@@ -156,6 +157,8 @@ pub(crate) struct Player {
     convert: Py<PyAny>,
     prox: Option<Py<PyAny>>,
     solver: Option<Py<PyAny>>,
+    /// A model file, which takes the place of the callbacks.
+    file: Option<Py<Party>>,
     takes_metric: bool,
 }
 
@@ -170,12 +173,13 @@ impl Player {
                 has_begun: false,
             });
             let wrapped = |function| Wrapped { function, takes_metric: player.takes_metric, metric: None };
-            let agent = match (player.prox, player.solver) {
-                (_, Some(solver)) => agent.with_solver(wrapped(solver)),
-                (Some(prox), None) => agent.with_prox(wrapped(prox)),
-                (None, None) => agent,
-            };
             let declared = declare::block(player.block).map_err(declare::invalid)?;
+            let agent = match (player.file, player.solver, player.prox) {
+                (Some(file), ..) => file.get().0.agent(&declared.names).map_err(declare::invalid)?,
+                (_, Some(solver), _) => agent.with_solver(wrapped(solver)),
+                (.., Some(prox)) => agent.with_prox(wrapped(prox)),
+                _ => agent,
+            };
             let declaration = Declaration {
                 agent: at,
                 declared,

@@ -57,6 +57,8 @@ fn result(py: Python<'_>, outcome: Outcome) -> Built<'_> {
             residual: outcome.residual,
             threshold: outcome.threshold,
             gap_bound: outcome.gap_bound,
+            cost: outcome.cost,
+            cost_bound: outcome.cost_bound,
             oracle_cost: outcome.oracle_cost,
             history: history(py, &outcome.history, outcome.agents.len())?,
             agents: named(py, outcome.agents, agent)?,
@@ -75,6 +77,7 @@ fn agent(py: Python<'_>, agent: AgentOutcome) -> Built<'_> {
             oracle_calls: agent.oracle_calls,
             weight: agent.weight,
             error_estimate: agent.error_estimate,
+            payment: agent.payment,
         }
     )
 }
@@ -117,6 +120,8 @@ pub(crate) fn session(py: Python<'_>, session: Session) -> Built<'_> {
             rounds: session.progress.rounds,
             residual: session.progress.residual,
             threshold: session.progress.threshold,
+            cost: session.progress.cost,
+            cost_bound: session.progress.cost_bound,
             elapsed: session.elapsed.as_secs_f64(),
             connected: connected(py, session.agents)?,
             status: session.status.map(|status| status.name()),

@@ -20,6 +20,8 @@ PUBLIC = {
     "data/power/pglib_opf_case73_ieee_rts__api.m": (472183.1318, 800),
     "data/power/pglib_opf_case179_goc.m": (751881.0169, 5000),
     "faults/three-buses/grid.m": (8600, 800),
+    "faults/zero-cubic-cost/grid.m": (5678, 100),
+    "faults/zero-reactance/grid.m": (5678, 100),
 }
 # No line is full, so the generator at 17 $/MWh runs at its 240 MW, and the one at 26 covers the other 370.
 THREE_BUSES = """
@@ -31,14 +33,11 @@ mpc.branch = [1 2 0 0.009 0 750 0 0 0 0 1; 2 3 0 0.031 0 850 0 0 0 0 1; 3 1 0 0.
 """
 
 
-def mismatch(constraints, angles):
-    """The most by which two copies of an angle differ, in radians."""
-    rows = [sum(matrix @ angles[name] for name, matrix in each.terms.items()) for each in constraints]
-    return math.radians(np.abs(np.concatenate(rows)).max())
-
-
-def error(areas, constraints, result, cost):
-    return max(abs(sum(area.settle(result)[0] for area in areas) / cost - 1), mismatch(constraints, result))
+def error(result, cost):
+    """The relative error of the cost, or the most by which two copies of an angle differ, in radians."""
+    copies = [plan.shared for plan in result.plans.values()]
+    apart = [abs(own[name] - other[name]) for own in copies for other in copies for name in own.keys() & other]
+    return max(abs(sum(plan.objective for plan in result.plans.values()) / cost - 1), math.radians(max(apart)))
 
 
 def central_cost(case):
@@ -71,23 +70,23 @@ def edited(tmp_path, *pairs, encoding="utf-8"):
         [("0.12\t0\t100\t0\t0\t0\t0", "0.12\t0\t0\t0\t0\t0\t-3")],
         [("1\t100\t1\t200", "1\t100\t0\t200")],
         [("0.01\t12", "0\t12"), ("0.04\t30", "0\t30"), ("0.03\t22", "0\t22")],
+        [("\t2\t0\t0\t3\t", "\t2\t0\t0\t4\t0\t")],
+        [("\t0.14\t", "\t0\t")],
     ],
-    ids=["as it is", "a phase shifter without a limit", "an area without generators", "linear costs"],
+    ids=["as it is", "a phase shifter without a limit", "an area without generators", "linear costs", "zero cubic terms", "no reactance"],
 )
 def test_the_example_reaches_the_central_cost(tmp_path, edits):
     case = mp.read(edited(tmp_path, *edits))
-    areas, constraints = dispatch.declare(case)
-    result = eq.solve([area.agent() for area in areas], constraints)
+    result = eq.solve([area.plan for area in dispatch.areas_of(case)])
     assert result.status == "converged"
-    assert error(areas, constraints, result, central_cost(case)) <= 1e-5
+    assert error(result, central_cost(case)) <= 1e-5
 
 
 def assert_reaches(path, cost, most_rounds):
-    areas, constraints = dispatch.declare(mp.read(path))
-    result = eq.solve([area.agent() for area in areas], constraints, max_rounds=most_rounds)
+    result = eq.solve([area.plan for area in dispatch.areas_of(mp.read(path))], max_rounds=most_rounds)
     print(f"{path.name}: {result.status} after {result.rounds} rounds")
     assert result.status == "converged", result.message
-    assert error(areas, constraints, result, cost) <= 1e-5
+    assert error(result, cost) <= 1e-5
 
 
 def test_three_buses_with_linear_costs(tmp_path):
@@ -98,8 +97,9 @@ def test_three_buses_with_linear_costs(tmp_path):
 @pytest.mark.parametrize("weight", [1e-8, 1e-5, 1e-3])
 def test_an_area_under_a_faint_pull_runs_no_generator(tmp_path, weight):
     (tmp_path / "case.m").write_text(THREE_BUSES)
-    area = dispatch.declare(mp.read(tmp_path / "case.m"))[0][0]
-    area.prox(np.array([20.0, -35.0, 10.0]), weight)
+    area = dispatch.areas_of(mp.read(tmp_path / "case.m"))[0]
+    angles = [variable for variable in area.plan.source.variables() if variable.name().startswith("angle")]
+    eq.cvxpy_prox(area.plan.source, cp.hstack(angles))(np.array([20.0, -35.0, 10.0]), weight)
     assert area.cost.value == pytest.approx(0, abs=1e-4)
 
 
@@ -136,7 +136,7 @@ def test_a_case_reads_the_same_however_it_is_saved(tmp_path, edits, encoding):
         (("mpc.gen =", "mpc.bus(:, 3) = 0;\nmpc.gen ="), "runs no code"),
         (("];", "] / 1000;"), "expected ; after ]"),
         (("mpc.gencost", "mpc.other"), "there is no mpc.gencost"),
-        (("\t0.14\t", "\t0\t"), "a reactance other than 0"),
+        (("\t2\t0\t0\t3\t", "\t2\t0\t0\t4\t1\t"), "line .*a cost of degree 2 at most"),
     ],
 )
 def test_a_bad_case_names_the_line_and_the_cause(tmp_path, edit, words):
@@ -150,4 +150,4 @@ def test_the_script_shows_no_dispatch_if_the_load_can_not_be_met(start, tmp_path
     out, errors = process.communicate(timeout=120)
     assert process.returncode == 3, errors
     assert "$/h" not in out
-    assert "can't be met" in out
+    assert "can't agree on \"angle_" in out

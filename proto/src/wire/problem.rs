@@ -52,6 +52,7 @@ impl From<&Block> for v1::Block {
             lipschitz: block.lipschitz.clone().map(|constants| v1::Lipschitz { constants }),
             tolerance: block.tolerance,
             cost: Some(block.cost),
+            names: block.names.clone(),
         }
     }
 }
@@ -90,6 +91,7 @@ fn read_block(message: v1::Block) -> Result<Block, Error> {
     (block.team, block.radius, block.tolerance) = (message.team, message.radius, message.tolerance);
     block.lipschitz = message.lipschitz.map(|lipschitz| lipschitz.constants);
     block.cost = message.cost.unwrap_or(block.cost);
+    block.names = message.names;
     Ok(block)
 }
 

@@ -30,8 +30,8 @@ impl From<Outcome> for v1::SessionResult {
     fn from(outcome: Outcome) -> Self {
         let status = STATUSES.iter().find(|pair| pair.0 == outcome.status);
         let agent =
-            |AgentOutcome { name, solution, residual, oracle_calls, weight, error_estimate, .. }| {
-                v1::AgentResult { name, solution, residual, oracle_calls, weight, error_estimate }
+            |AgentOutcome { name, solution, residual, oracle_calls, weight, error_estimate, payment, .. }| {
+                v1::AgentResult { name, solution, residual, oracle_calls, weight, error_estimate, payment }
             };
         let constraint = |ConstraintOutcome { name, prices, violation, .. }| v1::ConstraintResult {
             name,
@@ -71,7 +71,7 @@ impl From<v1::SessionResult> for Outcome {
             let mut agent = AgentOutcome::default();
             (agent.name, agent.solution, agent.weight) = (message.name, message.solution, message.weight);
             (agent.residual, agent.oracle_calls) = (message.residual, message.oracle_calls);
-            agent.error_estimate = message.error_estimate;
+            (agent.error_estimate, agent.payment) = (message.error_estimate, message.payment);
             outcome.agents.push(agent);
         }
         for v1::ConstraintResult { name, prices, violation } in result.constraints {

@@ -50,7 +50,9 @@ impl Standing {
     pub fn view(&self, agent: Option<usize>) -> v1::Session {
         let Some(agent) = agent else { return self.session.clone() };
         let agents = self.session.agents.get(agent).cloned().into_iter().collect();
-        v1::Session { agents, result: self.share(agent), ..self.summary() }
+        // With two parties, a plan's cost would give away the other's.
+        let progress = self.session.progress.map(|all| v1::Progress { cost: None, cost_bound: None, ..all });
+        v1::Session { agents, progress, result: self.share(agent), ..self.summary() }
     }
 
     /// This agent's share of the result.
@@ -64,6 +66,8 @@ impl Standing {
             agents: result.agents.get(agent).cloned().into_iter().collect(),
             constraints: constraints.map(|(constraint, _)| constraint.clone()).collect(),
             history: Vec::new(),
+            cost: None,
+            cost_bound: None,
             ..*result
         })
     }

@@ -112,13 +112,6 @@ impl Ledger {
         new
     }
 
-    /// Makes a candidate the best, as a plan's own certificate has judged it.
-    pub fn adopt(&mut self, problem: &Problem, candidate: Candidate, operator: Shared) -> &Evaluation {
-        let new = Evaluation::new(problem, &self.private, &self.start, candidate, operator);
-        (self.scale, self.block_scale) = self.scales_after(problem, &self.private, &new);
-        self.best.insert(new)
-    }
-
     /// Whether the gap bound at `at` is below zero by more than broken constraints and rounding explain.
     fn refutes_radii(&self, problem: &Problem, options: &Options, at: &Evaluation) -> bool {
         let Some(bound) = at.candidate.gap_bound.filter(|&bound| bound < 0.0) else { return false };

@@ -230,8 +230,12 @@ impl Driver {
     pub(super) fn round_limit(&self) -> Option<Ending> {
         let (limit, ledger) = (self.options.max_rounds, &self.ledger);
         let best = ledger.best.as_ref().filter(|_| self.tally.rounds >= limit)?;
+        if let Some(plan) = self.plan() {
+            let state = plan.shortfall(&self.problem, &self.options);
+            let message = format!("The limit of {limit} rounds is reached. {state} Raise max_rounds or the tolerance.");
+            return Some(Ending::new(Status::RoundLimit, message));
+        }
         let advice = match self.options.method {
-            _ if self.plan().is_some() => "Raise max_rounds or the tolerance.",
             _ if ledger.contradicts_monotone() => "The game is not monotone, so more rounds may not help.",
             _ if self.options.gap.is_none() && ledger.best_merit(&self.problem, &self.options) <= 1.0 => {
                 "The residual is small, but the point has not settled. Raise max_rounds."

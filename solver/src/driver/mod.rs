@@ -261,10 +261,10 @@ impl Driver {
             self.retreats = [0, if self.monitor.halved_at() == rounds { 0 } else { self.retreats[1] }];
         }
         if let Some(proposals) = &proposals {
+            self.tally.weights.clone_from(&proposals.witness.weights);
             if let Some(next) = proposals.values.as_ref().and_then(|values| self.step_plan(proposals, values)) {
                 return next;
             }
-            self.tally.weights.clone_from(&proposals.witness.weights);
         }
         let leeway = match evaluation.as_ref().map(|at| self.judge(at)) {
             Some(judge::Verdict::End(ending)) => return self.conclude(ending),
@@ -274,8 +274,8 @@ impl Driver {
 
         let Self { problem, options, ledger, monitor, takes_metric, method, retreats, .. } = self;
         // Without values there is no plan, and the first proposals were made blind.
-        if let Stepper::Bundle(bundle) = method {
-            if bundle.plan.has_begun() {
+        if let Stepper::Bundle(_) = method {
+            if rounds > 1 {
                 let message = "An agent has stopped sending the values of its proposals, or finite gradients. Fix the agent.";
                 return Err(Ending::new(Status::Failed, message));
             }

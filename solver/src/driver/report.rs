@@ -8,16 +8,17 @@ impl Driver {
     /// How far the session has come.
     pub fn progress(&self) -> Progress {
         let (state, best) = (&self.tally, self.ledger.best.as_ref());
+        let counts = Progress { rounds: state.rounds, round_trips: state.round_trips, ..Progress::default() };
+        if let Some(plan) = self.plan() {
+            return plan.progress(&self.options, counts);
+        }
         Progress {
-            cost: self.plan().and_then(|plan| plan.cost),
-            cost_bound: self.plan().and_then(|plan| plan.bound),
-            rounds: state.rounds,
-            round_trips: state.round_trips,
             residual: best.map(|best| best.residual).filter(|residual| residual.is_finite()),
             threshold: self.ledger.threshold(&self.options),
             gap_bound: best
                 .and_then(|best| best.candidate.gap_bound)
                 .filter(|_| !self.ledger.contradicts_monotone()),
+            ..counts
         }
     }
 
@@ -28,12 +29,8 @@ impl Driver {
         let best = ledger.best.as_ref();
         let point = best.map_or(&ledger.start, |best| best.point());
         let answer = best.filter(|best| ending.status != Status::Diverged && best.residual.is_finite());
-        let plan = self.plan().filter(|_| ending.status != Status::Diverged);
-        let method = match self.options.method {
- method if !method.is_auto() => method,
- _ if self.plan().is_some() => Method::Bundle,
- _ => Method::Auto };
-        let errors = answer.filter(|_| plan.is_none()).and_then(|best| self.settling(best).errors());
+        let method = if self.options.method.is_auto() { Method::Auto } else { self.options.method };
+        let errors = answer.and_then(|best| self.settling(best).errors());
         let agents = problem.parts().enumerate().map(|(agent, (block, span))| AgentOutcome {
             name: block.name.clone(),
             solution: point[span].to_vec(),
@@ -41,6 +38,7 @@ impl Driver {
             oracle_calls: state.calls[agent],
             error_estimate: errors.as_ref().map(|errors| errors[agent]),
             weight: state.weights.get(agent).copied(),
+            payment: None,
         });
         let constraints = problem.constraints().iter().zip(&problem.rows().spans).enumerate().map(
             |(at, (constraint, span))| {
@@ -52,7 +50,7 @@ impl Driver {
                 }
             },
         );
-        Some(Outcome {
+        let mut outcome = Outcome {
             rounds: state.rounds,
             round_trips: state.round_trips,
             residual: best.map_or(f64::INFINITY, |best| best.residual),
@@ -66,12 +64,12 @@ impl Driver {
                 .zip(&state.calls)
                 .map(|(block, &calls)| block.cost * calls as f64)
                 .sum(),
-            cost: plan.and_then(|plan| plan.cost),
-            cost_bound: plan.and_then(|plan| plan.bound),
             agents: agents.collect(),
             constraints: constraints.collect(),
             history: state.history.samples(state.calls.len()),
             ..Outcome::new(ending.status, method, &ending.message)
-        })
+        };
+        self.plan().inspect(|plan| plan.describe(problem, &self.options, &mut outcome));
+        Some(outcome)
     }
 }

@@ -5,27 +5,31 @@
 //! prices, and the bound is then worked out from this inequality alone.
 
 use super::master::add_constraints;
-use super::pieces::{Mix, Pieces};
+use super::pieces::{Mix, Piece, Pieces};
 use super::program::{Program, shares};
 use crate::problem::{Domain, Problem, entry};
 use crate::vector::{add_scaled, dot};
 
-pub(crate) struct Bound {
-    pub shares: Vec<Vec<f64>>,
+pub(super) struct Bound {
     pub prices: Vec<f64>,
-    /// Each agent's mixed slope, and by how much its mixed cut lies below the mix's value.
-    pub slope: Vec<f64>,
-    pub slack: Vec<f64>,
     /// The bound on the points within the radii.
     pub nearby: f64,
-    /// The share of that which is owed to the radii: what `g + A' y` could gain within them.
-    pub unbalanced: f64,
+    /// For each variable, the size of `g + A' y` where no public bound stops it, and of the terms that make that up.
+    left: Vec<(f64, f64)>,
+    radii: Vec<f64>,
+}
+
+impl Bound {
+    /// Whether each variable's slopes cancel to this share, or gain a negligible cost within its radius.
+    pub fn is_balanced(&self, share: f64, negligible: f64) -> bool {
+        self.left.iter().zip(&self.radii).all(|(&(left, terms), radius)| left <= share * terms || left * radius <= negligible)
+    }
 }
 
 /// Bounds the cost within `radii` of the mix. `scale` is a cost that the bound should be exact beside.
-pub(crate) fn solve(problem: &Problem, pieces: &Pieces, mix: &Mix, radii: &[f64], scale: f64) -> Option<Bound> {
-    let (mut program, point) = (Program::default(), &*mix.point);
-    // How far each variable can go down and up, within its radius and its public box.
+pub(super) fn solve(problem: &Problem, pieces: &mut Pieces, mix: &Mix, radii: Vec<f64>, scale: f64) -> Option<Bound> {
+    let (mut program, point) = (Program::default(), mix.point());
+    // How far each variable can go down and up within its public box.
     let mut room = Vec::with_capacity(radii.len());
     for (block, span) in problem.parts() {
         for (local, at) in span.enumerate() {
@@ -39,35 +43,40 @@ pub(crate) fn solve(problem: &Problem, pieces: &Pieces, mix: &Mix, radii: &[f64]
             room.push((down, up));
         }
     }
-    let rows = add_constraints(&mut program, problem, 0, point, radii);
+    let rows = add_constraints(&mut program, problem, &point, &radii);
     let mut places = Vec::new();
-    for (((_, span), own), value) in problem.parts().zip(&pieces.0).zip(&mix.values) {
+    for (((_, span), own), mixed) in problem.parts().zip(&pieces.0).zip(&mix.0) {
         let cost = program.variable(1.0, 0.0);
-        let mut add = |piece: &super::pieces::Piece| {
-            let slopes = span.clone().zip(piece.slope.iter()).map(|(at, slope)| (at, slope * radii[at] / scale));
-            program.row(slopes.chain([(cost, -1.0)]), false, (value - piece.cut(&point[span.clone()])) / scale)
+        let add = |piece: &Piece| {
+            let slopes: Vec<f64> = piece.slope.iter().zip(&radii[span.clone()]).map(|(slope, radius)| slope * radius / scale).collect();
+            let room = (mixed.value - piece.cut(&mixed.point)) / scale;
+            let length = slopes.iter().fold(room.abs().max(1.0), |most, slope| most.max(slope.abs()));
+            let entries = span.clone().zip(slopes).chain([(cost, -1.0)]).map(|(at, entry)| (at, entry / length));
+            (program.row(entries, false, room / length), length)
         };
-        places.push(own.iter().map(&mut add).collect::<Vec<_>>());
+        places.push(own.iter().map(add).collect::<Vec<_>>());
     }
     let (_, multipliers) = program.solve()?;
+    let unscaled = |rows: &Vec<(usize, f64)>| rows.iter().map(|&(row, length)| multipliers[row] / length).collect::<Vec<_>>();
 
-    let shares: Vec<Vec<f64>> = places.iter().map(|own| shares(&multipliers[own[0]..][..own.len()])).collect::<Option<_>>()?;
-    let mut prices: Vec<f64> = rows.iter().map(|&(row, length)| multipliers[row] * scale / length).collect();
+    let shares: Vec<Vec<f64>> = places.iter().map(|own| shares(&unscaled(own))).collect::<Option<_>>()?;
+    let mut prices: Vec<f64> = unscaled(&rows).iter().map(|price| price * scale).collect();
     problem.rows().project(&mut prices);
-    let (mut slope, mut slack) = (vec![0.0; radii.len()], mix.values.clone());
-    for (agent, ((_, span), own)) in problem.parts().zip(&pieces.0).enumerate() {
-        for (piece, &share) in own.iter().zip(&shares[agent]) {
-            add_scaled(&mut slope[span.clone()], share, &piece.slope);
-            slack[agent] -= share * piece.cut(&point[span.clone()]);
+    let cuts = pieces.mix(&shares);
+    let (mut slope, mut terms) = (cuts.slope(), problem.rows().charge_sizes(&prices));
+    problem.rows().add_charges(&mut slope, &prices);
+    for (((_, span), own), shares) in problem.parts().zip(&pieces.0).zip(&shares) {
+        for (piece, &share) in own.iter().zip(shares) {
+            add_scaled(&mut terms[span.clone()], share, &piece.slope.iter().map(|slope| slope.abs()).collect::<Vec<_>>());
         }
     }
-    let mut left = slope.clone();
-    problem.rows().add_charges(&mut left, &prices);
-    let (mut by_domain, mut unbalanced) = (0.0, 0.0);
-    for ((left, (down, up)), radius) in left.iter().zip(room).zip(radii) {
-        let room = if *left > 0.0 { down } else { up };
-        *(if room <= *radius { &mut by_domain } else { &mut unbalanced }) += left.abs() * room.min(*radius);
+    let mut nearby = cuts.0.iter().zip(&mix.0).map(|(cut, mixed)| cut.cut(&mixed.point)).sum::<f64>();
+    nearby += dot(&prices, &problem.rows().excess(&point));
+    let mut left = Vec::with_capacity(radii.len());
+    for (at, (down, up)) in room.into_iter().enumerate() {
+        let room = if slope[at] > 0.0 { down } else { up };
+        nearby -= slope[at].abs() * room.min(radii[at]);
+        left.push((if room <= radii[at] { 0.0 } else { slope[at].abs() }, terms[at]));
     }
-    let nearby = mix.cost() - slack.iter().sum::<f64>() + dot(&prices, &problem.rows().excess(point)) - by_domain - unbalanced;
-    nearby.is_finite().then_some(Bound { shares, prices, slope, slack, nearby, unbalanced })
+    nearby.is_finite().then_some(Bound { prices, nearby, left, radii })
 }

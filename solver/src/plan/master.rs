@@ -8,6 +8,9 @@ use super::program::{Program, shares};
 use crate::problem::Problem;
 use crate::vector::{difference, dot, norm};
 
+/// A piece is far if it is this many times further off than the nearest.
+const FAR: f64 = 1e2;
+
 pub(crate) struct Master {
     pub shares: Vec<Vec<f64>>,
     /// The point u.
@@ -15,14 +18,14 @@ pub(crate) struct Master {
     pub prices: Vec<f64>,
 }
 
-/// Adds the shared constraints on `around + units * variables`, from the variable `first` on, as rows of length 1.
-/// Returns the first row's index, and each row's length.
-pub(super) fn add_constraints(program: &mut Program, problem: &Problem, first: usize, around: &[f64], units: &[f64]) -> Vec<(usize, f64)> {
+/// Adds the shared constraints on `around + units * variables`, which are the program's first, as rows of length 1.
+/// Returns each row's index and length.
+pub(super) fn add_constraints(program: &mut Program, problem: &Problem, around: &[f64], units: &[f64]) -> Vec<(usize, f64)> {
     let (rows, excess) = (problem.rows(), problem.rows().excess(around));
     let add = |(row, entries): (usize, sprs::CsVecView<'_, f64>)| {
         let scaled: Vec<f64> = entries.iter().map(|(at, entry)| entry * units[at]).collect();
         let length = norm(&scaled).max(f64::MIN_POSITIVE);
-        let entries = entries.indices().iter().zip(scaled).map(|(at, entry)| (first + at, entry / length));
+        let entries = entries.indices().iter().zip(scaled).map(|(at, entry)| (*at, entry / length));
         (program.row(entries, rows.equality[row], -excess[row] / length), length)
     };
     rows.matrix.outer_iterator().enumerate().map(add).collect()
@@ -48,24 +51,34 @@ pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalti
     for (charge, unit) in charges.iter().zip(&units) {
         program.variable(-charge * unit / scale, 0.0);
     }
-    let rows = add_constraints(&mut program, problem, 0, around, &units);
+    let rows = add_constraints(&mut program, problem, around, &units);
     let mut places = Vec::new();
     for ((_, span), (steps, costs)) in problem.parts().zip(&columns) {
-        let own: Vec<usize> = costs.iter().map(|cost| program.variable(cost / scale, 0.0)).collect();
+        // A far or dear piece can only have a small share, so that is the unit of its variable.
+        let length = |(step, cost): (&Vec<f64>, &f64)| {
+            step.iter().zip(&units[span.clone()]).fold((cost / scale).max(1.0), |most, (step, unit)| most.max(step.abs() / unit))
+        };
+        let lengths: Vec<f64> = steps.iter().zip(costs).map(length).collect();
+        let nearest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
+        let column = |(cost, length): (&f64, f64)| {
+            let unit = (FAR * nearest / length).min(1.0);
+            (program.variable(cost * unit / scale, 0.0), unit)
+        };
+        let own: Vec<(usize, f64)> = costs.iter().zip(lengths).map(column).collect();
         for (local, at) in span.enumerate() {
             let apart = program.variable(0.0, 1.0);
-            let mixed = own.iter().zip(steps).map(|(&share, step)| (share, step[local] / units[at]));
+            let mixed = own.iter().zip(steps).map(|(&(share, unit), step)| (share, unit * step[local] / units[at]));
             program.row(mixed.chain([(at, -1.0), (apart, -1.0)]), true, 0.0);
         }
-        program.row(own.iter().map(|&share| (share, 1.0)), true, 1.0);
-        own.iter().for_each(|&share| _ = program.row([(share, -1.0)], false, 0.0));
-        places.push(own[0]..own[0] + own.len());
+        program.row(own.iter().copied(), true, 1.0);
+        own.iter().for_each(|&(share, _)| _ = program.row([(share, -1.0)], false, 0.0));
+        places.push(own);
     }
     let (x, multipliers) = program.solve()?;
     let mut prices: Vec<f64> = rows.iter().map(|&(row, length)| multipliers[row] * scale / length).collect();
     problem.rows().project(&mut prices);
     Some(Master {
-        shares: places.into_iter().map(|place| shares(&x[place])).collect::<Option<_>>()?,
+        shares: places.iter().map(|own| shares(&own.iter().map(|&(at, unit)| unit * x[at]).collect::<Vec<_>>())).collect::<Option<_>>()?,
         agreed: (0..problem.size()).map(|at| around[at] + units[at] * x[at]).collect(),
         prices,
     })

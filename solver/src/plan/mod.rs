@@ -3,34 +3,52 @@
 //! A session is a plan if every agent sees nobody and sends the values of its proposals. It then minimises the sum
 //! of their costs, under the shared constraints.
 
+mod agreement;
 mod bound;
+mod endings;
 pub(crate) mod master;
 mod pieces;
 mod program;
+mod report;
 
-pub(crate) use pieces::{Mix, Pieces};
+use agreement::Agreement;
+pub(crate) use pieces::{Mix, Piece, Pieces};
 use serde::{Deserialize, Serialize};
 
-use crate::knob;
 use crate::options::Options;
-use crate::problem::{Problem, Sees};
-use crate::round::{Candidate, Witness};
-use crate::vector::{difference, dot, norm};
+use crate::problem::{Block, Problem, Sees};
+use crate::shared::Shared;
+use crate::vector::{difference, dot};
 
-/// Costs that cancel count with at least this share of their sizes.
+/// Costs that cancel count with this share of their sizes, and copies that agree on zero with this share of the
+/// proposals'.
 const CANCELLED: f64 = 1e-3;
-/// The bound is proven if what it owes to its radii is below this share of the cost, which is the solves' rounding.
+/// The bound is proven if the slopes cancel to this share, which is the solves' rounding.
 const ROUNDING: f64 = 1e-7;
-/// Without a proof, the slopes must balance to this share of the charges.
+/// A cost below this share of those that were proposed is zero.
+const ZERO: f64 = 1e-10;
+/// Without a proof, the slopes must cancel to this share, and the bound must hold within so many times each size.
 const BALANCED: f64 = 1e-2;
-/// A variable's size is at least this share of the usual one, in the weights.
-const LEAST_SIZE: f64 = 0.1;
+const REACH: f64 = 10.0;
+/// The agents can't agree once that is proven to cost this many times what they would pay alone.
+const IMPOSSIBLE: f64 = 1e12;
+/// An agreed value that passes this while the cost falls has no end. Modelling tools write no bound beyond it.
+pub(crate) const ENDLESS: f64 = 1e20;
+/// A larger session is left to the rest of `auto`, as the master would take minutes.
+const MOST_VARIABLES: usize = 200_000;
 /// The rounds between bounds while the agents are far from agreed.
 const BOUND_EVERY: u64 = 10;
 
-/// Whether the agents are tied by shared constraints alone.
-pub(crate) fn is_separable(problem: &Problem) -> bool {
-    problem.blocks().len() == 1 || problem.blocks().iter().all(|block| block.sees == Sees::Named(Vec::new()))
+/// Whether the agents are tied by shared constraints alone, and ask for no test that a plan lacks.
+pub(crate) fn may_be_plan(problem: &Problem) -> bool {
+    let is_alone = problem.blocks().len() == 1;
+    let fits = |block: &Block| {
+        (is_alone || block.sees == Sees::Named(Vec::new()))
+            && !block.team
+            && block.tolerance.is_none()
+            && block.metric.as_dense().is_none()
+    };
+    problem.size() <= MOST_VARIABLES && problem.blocks().iter().all(fits)
 }
 
 /// A mix, the nearest point that meets the constraints, and the prices and weights that led to them.
@@ -41,84 +59,146 @@ pub(crate) struct Offer<'a> {
     pub weights: &'a [f64],
 }
 
+/// An offer that has been judged.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Judged {
+    pub round: u64,
+    point: Shared,
+    agreed: Shared,
+    prices: Vec<f64>,
+    /// Each agent's cost.
+    values: Vec<f64>,
+    /// For each agent, how far its copies are from agreed, over their sizes.
+    pub apart: Vec<f64>,
+    /// The variables that are furthest from agreed, the worst first.
+    disputed: Vec<usize>,
+    /// How far the cost may be from the least, over its size; at most 1.
+    gap: f64,
+}
+
+impl Judged {
+    fn disagreement(&self) -> f64 {
+        self.apart.iter().copied().fold(0.0, f64::max)
+    }
+
+    pub fn error(&self) -> f64 {
+        self.disagreement().max(self.gap)
+    }
+
+    fn cost(&self) -> f64 {
+        self.values.iter().sum()
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub pieces: Pieces,
-    /// The cost of the best point.
-    pub cost: Option<f64>,
+    pub best: Option<Judged>,
+    latest: Option<Judged>,
     /// The greatest proven bound.
-    pub bound: Option<f64>,
-    /// The best point's disagreement, and how far its cost may be from the least, both relative.
-    pub errors: Option<(f64, f64)>,
-    bounded_at: u64,
-    /// The best point, until the driver takes it.
-    #[serde(skip)]
-    pub improved: Option<Candidate>,
+    bound: Option<f64>,
+    /// The largest sum of the sizes of the costs in one round.
+    dearest: f64,
+    /// That sum in the first round, when the agents paid no prices.
+    first_cost: f64,
+    /// Whether the last bound has shown that the agents can't agree.
+    is_impossible: bool,
+    /// The largest size at which each variable was proposed.
+    widest: Vec<f64>,
+    /// The slack of the last proposals.
+    slack: f64,
+    /// The least product of the two errors when that last halved, and the round.
+    record: Option<(f64, u64)>,
+}
+
+/// The error at which a plan has converged. The solves can't show a smaller one than the least.
+fn tolerance(options: &Options) -> f64 {
+    options.tolerance.max(100.0 * ZERO)
 }
 
 impl Plan {
     pub fn has_begun(&self) -> bool {
-        !self.pieces.0.is_empty()
+        self.best.is_some()
     }
 
-    /// The message of a plan that has converged. Every agent reads it, so it holds no cost.
-    pub fn conclusion(&self, options: &Options) -> Option<String> {
-        let (disagreement, gap) = self.errors.filter(|_| self.error() <= Self::tolerance(options))?;
-        let among = if self.bound.is_some() { "the least, as the bound proves" } else { "the least among plans of this size" };
-        Some(format!("The plans agree to {disagreement:.1e}, and their cost is within {gap:.1e} of {among}."))
+    pub fn fits(&self, problem: &Problem) -> bool {
+        let (size, agents) = (problem.size(), problem.blocks().len());
+        let fits = |judged: &Judged| {
+            [judged.point.len(), judged.agreed.len(), judged.values.len(), judged.apart.len()] == [size, size, agents, agents]
+                && judged.prices.len() == problem.rows().len()
+                && judged.disputed.iter().all(|&at| at < size)
+        };
+        self.pieces.fit(problem) && [0, size].contains(&self.widest.len()) && self.best.iter().chain(&self.latest).all(fits)
     }
 
-    /// The larger of the best point's errors.
-    pub fn error(&self) -> f64 {
-        self.errors.map_or(f64::INFINITY, |(disagreement, gap)| disagreement.max(gap))
+    /// Takes a round's proposals, which followed `mix`.
+    pub fn add(&mut self, problem: &Problem, proposed: &Mix, mix: &Mix) {
+        self.first_cost = if self.widest.is_empty() { proposed.gross_cost() } else { self.first_cost };
+        (self.dearest, self.slack) = (self.dearest.max(proposed.gross_cost()), proposed.slack());
+        self.widest.resize(problem.size(), 0.0);
+        self.widest.iter_mut().zip(proposed.point()).for_each(|(widest, x)| *widest = widest.max(x.abs()));
+        self.pieces.add(problem, proposed, mix);
     }
-
-    /// The error at which the plan has converged.
-    pub fn tolerance(options: &Options) -> f64 {
-        options.tolerance.max(ROUNDING * 0.1)
-    }
+    pub fn trace(&self) -> Option<(u64, String, Option<f64>)> { self.latest.as_ref().map(|j| (j.round, format!("{:.1e} {:.1e} slack {:.1e}", j.disagreement(), j.gap, self.slack), self.bound)) }
 
     /// Judges an offer in `round`, and keeps it if it is the best.
     pub fn consider(&mut self, problem: &Problem, options: &Options, round: u64, offer: &Offer<'_>) {
-        let Offer { mix, agreed, prices, weights } = *offer;
-        let (apart, charges) = (difference(&mix.point, agreed), problem.rows().charges(prices));
-        let weighed = |x: &[f64]| norm(&x.iter().zip(weights).map(|(x, weight)| x * weight.sqrt()).collect::<Vec<_>>());
-        let mut scale = mix.cost().abs().max(CANCELLED * mix.values.iter().map(|value| value.abs()).sum::<f64>());
-        scale = scale.max(options.absolute_tolerance / ROUNDING / ROUNDING.sqrt()).max(f64::MIN_POSITIVE.sqrt());
-        // Copies that agree on zero have only the size of the proposals.
-        let newest: Vec<f64> = self.pieces.0.iter().flat_map(|own| own[0].point.iter().copied()).collect();
-        let relative = |size: &dyn Fn(&[f64]) -> f64| match size(&apart) {
-            0.0 => 0.0,
-            apart => apart / size(&mix.point).max(CANCELLED * size(&newest)),
-        };
-        let disagreement = relative(&norm).max(relative(&weighed));
+        let (mix, point, allowed) = (offer.mix, offer.mix.point(), tolerance(options));
+        let away = difference(&point, offer.agreed);
+        let agreement = Agreement::new(problem, options, offer, &self.widest);
+        let disagreement = agreement.apart.iter().copied().fold(0.0, f64::max);
+
+        let scale = mix.cost().abs().max(CANCELLED * mix.gross_cost()).max(ZERO * self.dearest.min(1.0));
+        let scale = scale.max(f64::MIN_POSITIVE.sqrt());
+        let zero = (10.0 * self.slack).max(CANCELLED * allowed * self.dearest).min(allowed).max(options.absolute_tolerance);
         // A mix can be cheaper than any plan, by what its disagreement is worth.
-        let worth = apart.iter().zip(&charges).map(|(apart, charge)| apart * charge).sum::<f64>().abs() / scale;
-        let is_near = disagreement.max(worth) <= Self::tolerance(options);
-        if !is_near && self.errors.is_some() && round < self.bounded_at + BOUND_EVERY {
+        let worth = |prices: &[f64]| dot(&away, &problem.rows().charges(prices)).abs();
+        let is_near = disagreement <= allowed && worth(offer.prices) <= (allowed * scale).max(zero);
+        let impossible = IMPOSSIBLE * self.first_cost.max(1.0);
+        let is_telling = is_near || worth(offer.prices) > impossible || self.widest.iter().any(|size| *size > ENDLESS);
+        if !is_telling && self.latest.as_ref().is_some_and(|latest| round < latest.round + BOUND_EVERY) {
             return;
         }
 
-        self.bounded_at = round;
-        let usual = weighed(&mix.point).max(scale.sqrt() * CANCELLED) / (weights.len() as f64).sqrt();
-        let radii: Vec<f64> = mix.point.iter().zip(weights).map(|(x, weight)| knob!("RAD", 1.0) * x.abs().max(knob!("LS", LEAST_SIZE) * usual / weight.sqrt())).collect();
-        let Some(found) = bound::solve(problem, &self.pieces, mix, &radii, scale) else { return };
-        self.pieces.mark_used(&found.shares);
-        if found.unbalanced <= ROUNDING * scale {
+        let radii = agreement.sizes.iter().zip(&away).map(|(size, away)| REACH * size.max(away.abs())).collect();
+        let found = bound::solve(problem, &mut self.pieces, mix, radii, scale.max(zero).max(worth(offer.prices)));
+        if let Some(found) = found.as_ref().filter(|found| found.is_balanced(ROUNDING, ZERO * scale)) {
             self.bound = Some(self.bound.map_or(found.nearby, |bound| bound.max(found.nearby)));
         }
-        let sizes = problem.rows().charge_sizes(&found.prices);
-        let is_balanced = found.unbalanced <= BALANCED * dot(&sizes, &radii);
-        let bound = self.bound.or(is_balanced.then_some(found.nearby)).unwrap_or(f64::NEG_INFINITY);
-        let errors = (disagreement, ((mix.cost() - bound).abs() / scale).max(worth).min(f64::MAX));
-        if knob!("TR", 0.0) > 0.0 { eprintln!("  bound {:?} nearby {:.8} unb {:.1e} errors {:.1e} {:.1e}", self.bound, found.nearby, found.unbalanced / scale, errors.0, errors.1); }
-        // Until there is a bound, the later point is the better guess.
-        if errors.0.max(errors.1) < self.error() || self.error() >= f64::MAX {
-            (self.cost, self.errors) = (Some(mix.cost()), Some(errors));
-            let slack = found.slack.iter().map(|slack| slack.max(0.0)).collect();
-            let agents = problem.parts().map(|(_, span)| weights[span.start]).collect();
-            let witness = Witness { subgradient: found.slope.into(), slack, weights: agents };
-            self.improved = Some(Candidate { witness: Some(witness), prices: found.prices, ..Candidate::at(mix.point.clone()) });
+        self.is_impossible = found.as_ref().is_some_and(|found| {
+            found.nearby > impossible.max(mix.gross_cost() / ROUNDING) && found.is_balanced(ROUNDING, ROUNDING * found.nearby)
+        });
+        let negligible = CANCELLED * (allowed * scale).max(zero);
+        let nearby = found.as_ref().filter(|found| found.is_balanced(BALANCED, negligible));
+        let bound = self.bound.or(nearby.map(|found| found.nearby)).unwrap_or(f64::NEG_INFINITY);
+        let hoped = found.as_ref().map_or(1.0, |found| (mix.cost() - found.nearby).abs() / scale);
+        let prices = found.map_or_else(|| offer.prices.to_vec(), |found| found.prices);
+        let open = (mix.cost() - bound).abs().max(worth(offer.prices)).max(worth(&prices));
+        let gap = if open.max(mix.cost().abs()) <= zero { 0.0 } else { (open / scale).min(1.0) };
+
+        let progress = disagreement.max(allowed) * gap.min(hoped).max(allowed);
+        if self.record.is_none_or(|(least, _)| progress <= 0.5 * least) {
+            self.record = Some((progress, round));
         }
+        let (point, agreed) = (point.into(), offer.agreed.to_vec().into());
+        let (Agreement { apart, disputed, .. }, values) = (agreement, mix.0.iter().map(|piece| piece.value).collect());
+        let judged = Judged { round, point, agreed, prices, values, apart, disputed, gap };
+        // Until there is a bound, the later point is the better guess.
+        if self.best.as_ref().is_none_or(|best| judged.error() <= best.error() || best.error() >= 1.0) {
+            self.best = Some(judged.clone());
+        }
+        self.latest = Some(judged);
+    }
+}
+
+impl Problem {
+    /// Internal to Equipoise: about the most memory that its pieces and its master take, if it could be a plan.
+    #[doc(hidden)]
+    pub fn plan_bytes(&self) -> u64 {
+        // Each number of a piece is also in a checkpoint, and in Clarabel's matrices and their factor.
+        const FOR_EACH_NUMBER: usize = 200;
+        const FOR_EACH_VARIABLE: usize = 3_000;
+        let each = FOR_EACH_NUMBER * Pieces::most(self) + FOR_EACH_VARIABLE;
+        if may_be_plan(self) { (each * self.size()) as u64 } else { 0 }
     }
 }

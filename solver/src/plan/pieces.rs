@@ -35,29 +35,59 @@ impl Piece {
     }
 }
 
+/// One piece of each agent.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Mix(pub Vec<Piece>);
+
+impl Mix {
+    pub fn proposed(problem: &Problem, proposals: &Proposals, values: &[f64]) -> Self {
+        let piece = |(agent, &value): (usize, &f64)| {
+            let span = problem.span(agent);
+            let mut slope = proposals.operator[span.clone()].to_vec();
+            add_scaled(&mut slope, 1.0, &proposals.witness.subgradient[span.clone()]);
+            let (point, slack) = (proposals.point[span].to_vec().into(), proposals.witness.slack[agent]);
+            Piece { point, value, slope: slope.into(), slack, idle: 0 }
+        };
+        Self(values.iter().enumerate().map(piece).collect())
+    }
+
+    /// What it costs the agents together, at most.
+    pub fn cost(&self) -> f64 {
+        self.0.iter().map(|piece| piece.value).sum()
+    }
+
+    /// The sum of the sizes of their costs.
+    pub fn gross_cost(&self) -> f64 {
+        self.0.iter().map(|piece| piece.value.abs()).sum()
+    }
+
+    pub fn slack(&self) -> f64 {
+        self.0.iter().map(|piece| piece.slack).sum()
+    }
+
+    pub fn point(&self) -> Vec<f64> {
+        self.0.iter().flat_map(|piece| piece.point.iter().copied()).collect()
+    }
+
+    pub fn slope(&self) -> Vec<f64> {
+        self.0.iter().flat_map(|piece| piece.slope.iter().copied()).collect()
+    }
+
+    pub fn fits(&self, problem: &Problem) -> bool {
+        Pieces(self.0.iter().map(|piece| vec![piece.clone()]).collect()).fit(problem)
+    }
+}
+
 /// Each agent's pieces, oldest first.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Pieces(pub Vec<Vec<Piece>>);
-
-/// A mix of each agent's pieces, with what it costs each of them at most.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Mix {
-    pub point: Shared,
-    pub values: Vec<f64>,
-}
-
-impl Mix {
-    pub fn cost(&self) -> f64 {
-        self.values.iter().sum()
-    }
-}
 
 impl Pieces {
     /// How many an agent of `problem` may have.
     pub fn most(problem: &Problem) -> usize {
         // Each variable ties the pieces of its agent to each other, and to those of the agents that it is tied to.
         let ties = (problem.size() * problem.blocks().len().min(4)) as f64;
-        ((crate::knob!("BUDGET", BUDGET) / ties).sqrt() as usize).clamp(PIECES.0, crate::knob!("MOST", PIECES.1 as f64) as usize)
+        ((BUDGET / ties).sqrt() as usize).clamp(PIECES.0, PIECES.1)
     }
 
     pub fn fit(&self, problem: &Problem) -> bool {
@@ -67,41 +97,38 @@ impl Pieces {
         self.0.is_empty() || (self.0.len() == problem.blocks().len() && self.0.iter().zip(problem.blocks()).all(fits))
     }
 
-    /// Adds the agents' proposals, which have these values. To make room, pieces give way to the `mix` of them.
-    pub fn add(&mut self, problem: &Problem, proposals: &Proposals, values: &[f64], mix: &Mix) {
-        self.0.resize(values.len(), Vec::new());
-        for (agent, ((_, span), own)) in problem.parts().zip(&mut self.0).enumerate() {
+    /// Adds the agents' proposals. Pieces that are in use give way to the last `mix`, which stands for them all.
+    pub fn add(&mut self, problem: &Problem, proposed: &Mix, mix: &Mix) {
+        let most = Self::most(problem);
+        self.0.resize(proposed.0.len(), Vec::new());
+        for (agent, own) in self.0.iter_mut().enumerate() {
             own.iter_mut().for_each(|piece| piece.idle += 1);
-            own.retain(|piece| piece.idle <= crate::knob!("IDLE", IDLE_ROUNDS as f64) as u32);
-            while own.len() >= Self::most(problem) {
+            let patience = own.iter().map(|piece| piece.idle).fold(u32::MAX, u32::min).max(IDLE_ROUNDS);
+            own.retain(|piece| piece.idle <= patience);
+            let mut stand_in = None;
+            while own.len() + usize::from(stand_in.is_some()) >= most {
                 let idlest = (0..own.len()).rev().max_by_key(|&at| own[at].idle).unwrap_or(0);
-                if own.remove(idlest).idle <= 1 && !mix.values.is_empty() {
-                    let (point, value, last) = (&mix.point[span.clone()], mix.values[agent], own.remove(0));
-                    let slack = (value - last.cut(point)).max(0.0);
-                    own.truncate(own.len().max(1));
-                    own.remove(0);
-                    own.push(Piece { point: point.to_vec().into(), value, slack, ..last });
+                if own.remove(idlest).idle <= 1 {
+                    stand_in = mix.0.get(agent).cloned();
                 }
             }
-            let mut slope = proposals.operator[span.clone()].to_vec();
-            add_scaled(&mut slope, 1.0, &proposals.witness.subgradient[span.clone()]);
-            let (point, slack) = (proposals.point[span].to_vec().into(), proposals.witness.slack[agent]);
-            own.push(Piece { point, value: values[agent], slope: slope.into(), slack, idle: 0 });
+            own.extend(stand_in.into_iter().chain([proposed.0[agent].clone()]));
         }
     }
 
-    /// Notes which pieces these shares use.
-    pub fn mark_used(&mut self, shares: &[Vec<f64>]) {
-        let pairs = self.0.iter_mut().flatten().zip(shares.iter().flatten());
-        pairs.filter(|(_, share)| **share > UNUSED).for_each(|(piece, _)| piece.idle = 0);
-    }
-
-    pub fn mix(&self, problem: &Problem, shares: &[Vec<f64>]) -> Mix {
-        let (mut point, mut values) = (vec![0.0; problem.size()], Vec::new());
-        for (((_, span), own), shares) in problem.parts().zip(&self.0).zip(shares) {
-            own.iter().zip(shares).for_each(|(piece, &share)| add_scaled(&mut point[span.clone()], share, &piece.point));
-            values.push(own.iter().zip(shares).map(|(piece, share)| share * piece.value).sum());
-        }
-        Mix { point: point.into(), values }
+    /// The mix with these shares. Its cut is the same mix of the cuts.
+    pub fn mix(&mut self, shares: &[Vec<f64>]) -> Mix {
+        let mixed = |(own, shares): (&mut Vec<Piece>, &Vec<f64>)| {
+            let (mut point, mut slope, mut value) = (vec![0.0; own[0].point.len()], vec![0.0; own[0].point.len()], 0.0);
+            for (piece, &share) in own.iter_mut().zip(shares) {
+                add_scaled(&mut point, share, &piece.point);
+                add_scaled(&mut slope, share, &piece.slope);
+                value += share * piece.value;
+                piece.idle *= u32::from(share <= UNUSED);
+            }
+            let cut: f64 = own.iter().zip(shares).map(|(piece, share)| share * piece.cut(&point)).sum();
+            Piece { point: point.into(), value, slope: slope.into(), slack: (value - cut).max(0.0), idle: 0 }
+        };
+        Mix(self.0.iter_mut().zip(shares).map(mixed).collect())
     }
 }

@@ -66,7 +66,7 @@ impl Program {
 }
 
 /// The weights of a convex combination, from a solver's nearly valid ones.
-pub(crate) fn shares(weights: &[f64]) -> Option<Vec<f64>> {
+pub(super) fn shares(weights: &[f64]) -> Option<Vec<f64>> {
     let total: f64 = weights.iter().map(|weight| weight.max(0.0)).sum();
     total.is_normal().then(|| weights.iter().map(|weight| weight.max(0.0) / total).collect())
 }

@@ -12,7 +12,10 @@ impl Block {
         let pair =
             |field, held: &str, own: &str| (field, format!("the session has {held}, and the agent {own}"));
         let other = |field| (field, "the session declares another one than the agent".to_owned());
-        let (field, why) = if self.size != held.size {
+        let renamed = self.names.iter().zip(&held.names).position(|(own, held)| own != held);
+        let (field, why) = if let Some(at) = renamed {
+            pair("names", &format!("{} at index {at}", held.variable(at)), &self.variable(at))
+        } else if self.size != held.size {
             pair("size", &held.size.to_string(), &self.size.to_string())
         } else if self.sense != held.sense {
             pair("sense", sense(held), sense(self))

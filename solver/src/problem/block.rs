@@ -8,6 +8,8 @@ use crate::vector::{distance, norm};
 
 /// The most numbers in a problem.
 pub(crate) const MOST_NUMBERS: usize = 1 << 27;
+/// The most bytes in the name of a variable.
+const NAME_BYTES: usize = 1_000;
 
 /// Whether an agent minimises or maximises the objective whose gradient it returns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +64,8 @@ pub struct Block {
     pub tolerance: Option<f64>,
     /// The price of one oracle call, the paper's c; 1 by default.
     pub cost: f64,
+    /// A name for each variable, or none. They label results, and an agent can check its order against them.
+    pub names: Vec<String>,
 }
 
 impl Block {
@@ -81,6 +85,7 @@ impl Block {
             lipschitz: None,
             tolerance: None,
             cost: 1.0,
+            names: Vec::new(),
         }
     }
 
@@ -119,7 +124,28 @@ impl Block {
         for (name, &constant) in self.lipschitz.iter().flatten() {
             check_nonnegative(&format!("lipschitz in {name:?}"), constant)?;
         }
+        self.validate_names()?;
         check_nonnegative("cost", self.cost)
+    }
+
+    fn validate_names(&self) -> Result<(), Error> {
+        let (count, size) = (self.names.len(), self.size);
+        if count != 0 && count != size {
+            return Err(Error::new("names", format!("expected none, or {size} as the size, got {count}")));
+        }
+        let is_bad = |name: &String| name.len() > NAME_BYTES || name.chars().any(char::is_control);
+        self.names.iter().position(is_bad).map_or(Ok(()), |at| {
+            let expected = format!("expected at most {NAME_BYTES} bytes without control characters");
+            Err(Error::new("names", format!("{expected}, got other text at index {at}")))
+        })
+    }
+
+    /// The variable at this index, as a message names it.
+    pub(crate) fn variable(&self, at: usize) -> String {
+        match self.names.get(at) {
+            Some(name) => format!("{:?}", name.chars().take(60).collect::<String>()),
+            None => format!("variable {at} of {:?}", self.name),
+        }
     }
 
     /// Checks that `x` lies in the domain but for rounding, and puts it there exactly.

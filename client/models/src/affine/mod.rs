@@ -9,12 +9,12 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use equipoise_solver::{Agent, Block, Domain, Sees};
+use equipoise_solver::{Agent, Outcome, Block, Domain, Sees};
 
 use crate::array::Array;
 use crate::error::{Result, quoted};
 use crate::file::{self, Fields, Shared};
-use crate::model::{Kind, Report};
+use crate::kind::{Kind, Report};
 use crate::{limits, norm};
 use band::Band;
 use oracle::{Coupling, Rows};
@@ -166,7 +166,7 @@ impl Kind for Affine {
         self.declare(agent).map(Some)
     }
 
-    fn report(&self, _: &[&[f64]]) -> Result<Report> {
+    fn report(&self, _: &[&[f64]], _: &Outcome) -> Result<Report> {
         self.warn(0..self.names.len())
     }
 

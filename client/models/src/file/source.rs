@@ -21,6 +21,11 @@ impl<T> Shared<T> {
     pub(crate) fn get(&self, read: impl FnOnce() -> Result<T>) -> Result<&T> {
         self.0.get_or_init(read).as_ref().map_err(Error::clone)
     }
+
+    /// The data, if it has been read.
+    pub(crate) fn peek(&self) -> Option<&T> {
+        self.0.get()?.as_ref().ok()
+    }
 }
 
 /// A key that holds an array.

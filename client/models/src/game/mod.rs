@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use equipoise_solver::{Agent, Block, Domain, Fault, Oracle, Others, Sense};
+use equipoise_solver::{Agent, Outcome, Block, Domain, Fault, Oracle, Others, Sense};
 use ndarray::{ArrayView1, ArrayViewMut1};
 use serde_json::json;
 
@@ -16,7 +16,7 @@ use crate::blocks::{seen, slices};
 use crate::error::Result;
 use crate::file::{self, Fields, Shared};
 use crate::limits;
-use crate::model::{Kind, Report};
+use crate::kind::{Kind, Report};
 use crate::read::nfg::Nfg;
 use player::{Player, joint_chances};
 
@@ -164,7 +164,7 @@ impl Kind for Game {
         }))
     }
 
-    fn report(&self, solutions: &[&[f64]]) -> Result<Report> {
+    fn report(&self, solutions: &[&[f64]], _: &Outcome) -> Result<Report> {
         let (mut values, mut scales, mut max_regret) = (Vec::new(), Vec::new(), 0.0_f64);
         let mut chances = Vec::new();
         for (agent, own) in solutions.iter().enumerate() {

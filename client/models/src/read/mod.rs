@@ -6,9 +6,7 @@ mod matrix_market;
 pub(crate) mod nfg;
 mod npy;
 pub(crate) mod number;
-#[allow(dead_code, unused_imports)]
 pub(crate) mod program;
-#[allow(dead_code)]
 pub(crate) mod shares;
 pub(crate) mod table;
 pub(crate) mod text;

@@ -13,14 +13,14 @@ mod share;
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use equipoise_solver::{Agent, Block, Penalty, Sees};
+use equipoise_solver::{Agent, Outcome, Block, Penalty, Sees};
 use serde_json::json;
 
 use crate::blocks::total;
 use crate::error::{Error, Result, quoted};
 use crate::file::{self, Fields, Shared};
 use crate::limits;
-use crate::model::{Kind, Report, check_solution};
+use crate::kind::{Kind, Report, check_solution};
 use crate::read::table::Table;
 use loss::Loss;
 use party::{Party, Settings, read_target};
@@ -223,7 +223,7 @@ impl Kind for Regression {
         Ok(Agent::new(party.fit.clone()).with_prox(party.share.clone()))
     }
 
-    fn report(&self, solutions: &[&[f64]]) -> Result<Report> {
+    fn report(&self, solutions: &[&[f64]], _: &Outcome) -> Result<Report> {
         let parts = solutions.iter().enumerate().map(|(agent, share)| self.party(agent)?.weights(share));
         let parts = parts.collect::<Result<Vec<_>>>()?;
         let mut uses = BTreeMap::new();

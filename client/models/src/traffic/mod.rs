@@ -14,14 +14,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use equipoise_solver::vector::dot;
-use equipoise_solver::{Agent, Block};
+use equipoise_solver::{Agent, Outcome, Block};
 use serde_json::json;
 
 use crate::blocks::total;
 use crate::error::{Error, Result};
 use crate::file::{self, Fields, Shared};
 use crate::limits;
-use crate::model::{Kind, Report};
+use crate::kind::{Kind, Report};
 use crate::read;
 use crate::read::tntp::{self, Origin};
 use fleet::{Costs, Fleet};
@@ -138,7 +138,7 @@ impl Kind for Traffic {
         Ok(Agent::new(Costs(network.clone())).with_solver(Fleet::new(network.clone(), &self.trips(agent)?)))
     }
 
-    fn report(&self, solutions: &[&[f64]]) -> Result<Report> {
+    fn report(&self, solutions: &[&[f64]], _: &Outcome) -> Result<Report> {
         let (network, flows) = (self.network()?, total(solutions));
         let origins =
             (0..self.names.len()).map(|agent| self.trips(agent)).collect::<Result<Vec<_>>>()?.concat();

@@ -51,12 +51,6 @@ impl Program {
     pub(crate) fn shared_name(&self, column: usize) -> Option<&str> {
         self.shared[column].map(|length| &self.columns[column][..length])
     }
-
-    /// Whether every column that could be shared [`looks_unnamed`], as when a tool has numbered them all.
-    /// Among other names, one such as `X1` is more likely its author's choice.
-    pub(crate) fn has_default_names(&self) -> bool {
-        (0..self.columns.len()).filter_map(|column| self.shared_name(column)).all(looks_unnamed)
-    }
 }
 
 /// Reads a model in the format that the file's extension names.

@@ -100,3 +100,9 @@ fn refused<T: std::fmt::Debug>(result: Result<T>, words: &str) {
     let message = result.expect_err(words).to_string();
     assert!(message.contains(words), "expected {words:?} in: {message}");
 }
+
+impl Program {
+    fn has_default_names(&self) -> bool {
+        (0..self.columns.len()).filter_map(|column| self.shared_name(column)).all(super::looks_unnamed)
+    }
+}

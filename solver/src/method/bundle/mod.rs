@@ -1,0 +1,187 @@
+//! `bundle`: for plans. Each proposal is a column above its agent's cost and a cut below it.
+//!
+//! In each round the master mixes the columns under an augmented Lagrangian, and the agents answer its prices from
+//! its mix. The prices that it starts from move only once those answers confirm it, which a proximal bundle method
+//! calls a serious step.
+
+mod scales;
+mod tuning;
+
+use scales::Scales;
+use serde::{Deserialize, Serialize};
+use tuning::{
+    CONFIRMED, FIRST_WEIGHT, SHARE_TAKEN, SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS,
+    STIFFNESS_RANGE, UNCONTESTED,
+};
+
+use super::context::Context;
+use crate::plan::{Mix, Offer, Plan, master, may_be_plan};
+use crate::problem::{Learnt, Metric, Problem};
+use crate::round::{Proposals, Round, Subproblems};
+use crate::task::Step;
+use crate::vector::{difference, dot, norm, scale};
+
+/// The relative accuracy that is asked of the subproblems.
+const ACCURACY: f64 = 1e-3;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Bundle {
+    pub plan: Plan,
+    /// The master's last answer.
+    mix: Mix,
+    agreed: Vec<f64>,
+    prices: Vec<f64>,
+    /// The charges that it started from.
+    anchor: Vec<f64>,
+    scales: Scales,
+    /// The master's penalties, and each agent's proximal weights, over the weights of `scales`.
+    stiffness: f64,
+    softness: Vec<f64>,
+    /// The uncontested serious steps in a row.
+    uncontested: u8,
+    /// The largest norm of the first proposals and of the agreed points since.
+    furthest: f64,
+}
+
+/// Whether the session can turn out to be a plan, which only the first proposals show.
+pub(super) fn may_apply(context: &Context<'_>) -> bool {
+    may_be_plan(context.problem) && !context.ledger.private.contains(&false) && context.options.gap.is_none()
+}
+
+/// The squared length of `x` under these weights.
+fn square(weights: &[f64], x: &[f64]) -> f64 {
+    x.iter().zip(weights).map(|(x, weight)| weight * x * x).sum()
+}
+
+impl Bundle {
+    pub fn fits(&self, problem: &Problem) -> bool {
+        [self.agreed.len(), self.anchor.len()] == [problem.size(); 2]
+            && [self.prices.len(), self.softness.len()] == [problem.rows().len(), problem.blocks().len()]
+            && self.scales.fit(problem)
+            && self.mix.fits(problem)
+            && self.plan.fits(problem)
+    }
+
+    pub fn begin(context: &Context<'_>) -> (Self, Subproblems) {
+        let (problem, warm) = (context.problem, context.options.warm_start.as_ref());
+        let mut agreed = warm.map_or_else(|| context.ledger.start.to_vec(), |warm| warm.solutions.concat());
+        problem.project(&mut agreed);
+        let mut prices = warm.map(|warm| warm.prices.concat()).unwrap_or_default();
+        prices.resize(problem.rows().len(), 0.0);
+        problem.rows().project(&mut prices);
+        let weight = warm.and_then(|warm| warm.weights.iter().copied().reduce(f64::max)).unwrap_or(FIRST_WEIGHT);
+        let method = Self {
+            plan: Plan::default(),
+            mix: Mix::default(),
+            anchor: problem.rows().charges(&prices),
+            agreed,
+            prices,
+            scales: Scales::new(problem, weight / SOFTNESS),
+            stiffness: STIFFNESS,
+            softness: vec![SOFTNESS; problem.blocks().len()],
+            uncontested: 0,
+            furthest: 0.0,
+        };
+        let first = method.subproblems(context);
+        (method, first)
+    }
+
+    pub fn step(&mut self, context: &Context<'_>, proposals: &Proposals, values: &[f64]) -> Round {
+        let (problem, before) = (context.problem, self.mix.point());
+        let proposed = Mix::proposed(problem, proposals, values);
+        if context.rounds == 1 && self.scales.rein_in(&proposed) {
+            return Round::propose(self.subproblems(context));
+        }
+        match before.is_empty() {
+            true => {
+                self.scales.guess(problem, &proposed);
+                self.furthest = norm(&proposals.point);
+            }
+            false => self.move_prices(problem, &proposed),
+        }
+        self.plan.add(problem, &proposed, &self.mix);
+        let penalties = self.scales.weights(self.stiffness);
+        match master::solve(problem, &self.plan.pieces, &self.anchor, &penalties, &self.agreed) {
+            Some(found) => {
+                self.mix = self.plan.pieces.mix(&found.shares);
+                (self.agreed, self.prices) = (found.agreed, found.prices);
+            }
+            None if before.is_empty() => self.mix = proposed,
+            None => {}
+        }
+        let weights = self.scales.weights(1.0);
+        if !before.is_empty() {
+            self.soften(problem, &weights, &before, &proposals.point);
+        }
+        let offer = Offer { mix: &self.mix, agreed: &self.agreed, prices: &self.prices, weights: &weights };
+        self.plan.consider(problem, context.options, context.rounds, &offer);
+        if std::env::var("TR").is_ok() { eprintln!("{} cost {:.8} w {:.1e}..{:.1e} stiff {:.1e} soft {:.3} K {} x {:.3e} {:?}", context.rounds, self.mix.cost(), weights.iter().copied().fold(f64::MAX, f64::min), weights.iter().copied().fold(0.0, f64::max), self.stiffness, self.softness[0], self.plan.pieces.0[0].len(), self.agreed[0], self.plan.trace()); }
+        Round::propose(self.subproblems(context))
+    }
+
+    /// Takes a serious step or a null step, by how much better than the mix the agents answered the prices.
+    fn move_prices(&mut self, problem: &Problem, proposed: &Mix) {
+        let (charges, mixed) = (problem.rows().charges(&self.prices), self.mix.point());
+        let step = difference(&proposed.point(), &mixed);
+        let pull = 0.5 * square(&self.proximal_weights(problem), &step);
+        let missed = self.mix.cost() - proposed.cost() - dot(&charges, &step) - pull - proposed.slack();
+        let penalty = square(&self.scales.weights(self.stiffness), &difference(&mixed, &self.agreed));
+        self.uncontested = if missed < UNCONTESTED * penalty { self.uncontested.saturating_add(1) } else { 0 };
+        let is_serious = missed <= CONFIRMED * penalty;
+        self.stiffness *= match self.uncontested {
+            0 => STIFFENING[usize::from(is_serious)],
+            in_a_row => STIFFENING[2].powi(in_a_row.into()),
+        };
+
+        let common = self.scales.common;
+        self.scales.learn(problem, proposed, &self.agreed, &charges);
+        // A weight that grows has raised the penalty already. One that falls as the point runs off must not lower
+        // it, or the agents gain without end by disagreeing.
+        let run = (norm(&self.agreed) / self.furthest).max(1.0);
+        self.furthest = self.furthest.max(norm(&self.agreed));
+        let stiffness = self.stiffness * (common / self.scales.common).min(run);
+        self.stiffness = stiffness.max(self.stiffness.min(STIFFNESS)).clamp(STIFFNESS_RANGE.0, STIFFNESS_RANGE.1);
+        if is_serious {
+            self.anchor = charges;
+        }
+    }
+
+    /// Fits each agent's softness to how far the mix has followed its proposal from `before`.
+    fn soften(&mut self, problem: &Problem, weights: &[f64], before: &[f64], proposed: &[f64]) {
+        let [taken, offered] = [&self.mix.point(), proposed].map(|point| difference(point, before));
+        for (softness, (_, span)) in self.softness.iter_mut().zip(problem.parts()) {
+            let [taken, offered] = [&taken, &offered].map(|step| square(&weights[span.clone()], &step[span.clone()]));
+            let miss = (SHARE_TAKEN * (offered / taken).sqrt()).clamp(1.0 / SOFTENING.1, SOFTENING.1);
+            if offered > 0.0 && miss.is_finite() {
+                *softness = (*softness * miss.powf(SOFTENING.0)).clamp(SOFTNESS_RANGE.0, SOFTNESS_RANGE.1);
+            }
+        }
+    }
+
+    fn proximal_weights(&self, problem: &Problem) -> Vec<f64> {
+        let mut weights = self.scales.weights(1.0);
+        problem.parts().zip(&self.softness).for_each(|((_, span), &softness)| scale(&mut weights[span], softness));
+        weights
+    }
+
+    fn subproblems(&self, context: &Context<'_>) -> Subproblems {
+        let (problem, weights) = (context.problem, self.proximal_weights(context.problem));
+        let frozen = if self.mix.0.is_empty() { self.agreed.clone() } else { self.mix.point() };
+        let (mut centre, charges) = (frozen.clone(), problem.rows().charges(&self.prices));
+        let (mut steps, mut learnt) = (Vec::new(), Vec::new());
+        for ((block, span), &takes_metric) in problem.parts().zip(context.takes_metric) {
+            // An agent that keeps to its declared metric gets the one weight that fits it best.
+            let own = &weights[span.clone()];
+            let logs = own.iter().enumerate().map(|(at, weight)| (weight / block.metric.entry(at)).ln());
+            let weight = (logs.sum::<f64>() / own.len() as f64).exp();
+            let metric = takes_metric.then(|| Metric::diagonal(own.iter().map(|each| each / weight).collect()).ok());
+            let metric = metric.flatten();
+            for (local, at) in span.enumerate() {
+                centre[at] -= charges[at] / (weight * metric.as_ref().unwrap_or(&block.metric).entry(local));
+            }
+            steps.push(Step::new(weight, ACCURACY));
+            learnt.push(metric);
+        }
+        Subproblems { frozen: frozen.into(), centre: centre.into(), steps, learnt: Learnt::new(learnt) }
+    }
+}
