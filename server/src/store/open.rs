@@ -20,7 +20,7 @@ const SQLITE: &[&str] = &[include_str!("../../migrations/sqlite/1_sessions.sql")
 const POSTGRES: &[&str] = &[include_str!("../../migrations/postgres/1_sessions.sql")];
 /// The migrations that earlier releases can run beside. They refuse a database with an unknown one of those above.
 const POSTGRES_ADDITIONS: &[&str] =
-    &[include_str!("../../migrations/postgres-additions/1_keep_later_checkpoints.sql")];
+    &[include_str!("../../migrations/postgres-additions/1_keep_later_sessions.sql")];
 
 /// Replicas take turns at migrating. sqlx's own lock belongs to a connection, which a pooler would pass on.
 const MIGRATION_LOCK: &str =

@@ -256,15 +256,19 @@ async fn sessions_that_no_replica_has_room_for_say_so_and_can_be_cancelled_resum
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs PostgreSQL"]
-async fn a_claim_of_release_0_1_0_takes_only_a_checkpoint_that_it_can_read() {
+async fn a_claim_of_release_0_1_0_takes_no_session_that_a_later_one_has_created_or_resumed() {
     let database = Postgres::start().await;
     let mut server = Server::start(&["--store", &database.url()]).await;
-    let _marathon = Marathon::start(&server.client()).await;
+    let (problem, options) = Marathon::declaration();
+    let id = server.client().create(&problem, &options).await.unwrap().id;
+    let claim = || database.ask("UPDATE sessions SET owner = 'old', fence = fence + 1");
     server.process.stop("TERM").await.ok();
-    for (format, claimed) in [(2, "UPDATE 0"), (1, "UPDATE 1")] {
-        database.ask(&format!("UPDATE sessions SET checkpoint = set_byte(checkpoint, 0, {format})"));
-        assert_eq!(database.ask("UPDATE sessions SET owner = 'old', fence = fence + 1"), claimed);
-    }
+    assert_eq!(claim(), "UPDATE 0");
+    database.ask("UPDATE sessions SET owner_release = NULL");
+    assert_eq!(claim(), "UPDATE 1", "0.1.0 takes a session of its own release");
+    server.restart("TERM").await;
+    server.client().get(&id).await.unwrap();
+    assert_eq!(claim(), "UPDATE 0");
     assert_eq!(database.ask("SELECT max(version) FROM _sqlx_migrations"), "1", "0.1.0 would not start");
 }
 
