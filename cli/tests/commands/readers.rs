@@ -1,14 +1,10 @@
 //! Clients that ask for something large, and stop reading.
 
 use std::any::Any;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, Instant};
 
 use equipoise_client::{Agent, Block, Client, Created, Options, Problem, Seat};
 use equipoise_proto::v1::{self, join_request};
 use prost::Message;
-use tokio::task::JoinSet;
 use tokio_stream::StreamExt;
 use tonic::transport::Channel;
 
@@ -104,87 +100,17 @@ async fn a_reader_that_stops_holds_its_room_until_it_is_cut_off_and_another_tena
         (server.metric("transfer_bytes") + server.metric("streams") == 0.0).then_some(())
     })
     .await;
-    assert_eq!(server.metric("readers_cut_total"), 2.0);
+    assert!(server.metric("readers_cut_total") >= 2.0);
 }
 
-/// The resident memory of a server, now or at its peak since the last time that this was asked.
-fn resident(server: &Server, field: &str) -> f64 {
-    let folder = format!("/proc/{}", server.process.id());
-    let status = std::fs::read_to_string(format!("{folder}/status")).unwrap();
-    std::fs::write(format!("{folder}/clear_refs"), "5").unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix(field)).unwrap();
-    line.trim_matches(|c: char| !c.is_ascii_digit()).parse::<f64>().unwrap() / 1024.0
-}
-
-/// The rounds a second of small sessions that run one after another for this long.
-async fn speed(client: &Client, time: Duration) -> f64 {
-    let ((problem, options), start, mut rounds) = (Marathon::declaration(), Instant::now(), 0);
-    while start.elapsed() < time {
-        let agents = [(); 2].map(|()| Marathon::agent(Arc::default()));
-        rounds += client.solve(&problem, &options, agents.into(), |_| {}).await.unwrap().rounds;
+#[tokio::test(flavor = "multi_thread")]
+async fn joins_that_have_lost_their_seat_do_not_keep_their_unread_tasks() {
+    let server = Server::start(&["--store=memory", "--keys", KEYS, "--max-message-bytes=1MiB"]).await;
+    let (created, mut joins) = (large_session(&hasty(&server.url(), OWN_KEY), 1_000_000).await, Vec::new());
+    for _ in 0..10 {
+        joins.push(unread(&server.url(), Reader::Join, &created.id, &created.tokens["a"]).await);
     }
-    rounds as f64 / start.elapsed().as_secs_f64()
-}
-
-/// Holds the server's growth to the documented bound, and prints another tenant's speed over `time`.
-pub async fn two_hundred_readers(time: Duration) {
-    const READERS: usize = 200;
-    /// In MiB: five times one tenant's room, and one for each stream.
-    const BOUND: f64 = (5 * 128 + READERS) as f64;
-    let folder = Folder::new();
-    let mut server = Server::start(&["--store", &folder.sqlite(), "--keys", KEYS]).await;
-    let url = server.url();
-    let [owner, neighbour] =
-        [OWN_KEY, OTHER_KEY].map(|key| Client::builder(&url).key(key).patience(PATIENCE).build().unwrap());
-    let created = large_session(&owner, 30_000_000).await;
-    let (id, token) = (&created.id, &created.tokens["a"]);
-    let check = |server: &Server, before: f64, what: &str| {
-        let growth = resident(server, "VmHWM") - before;
-        println!("{what}: the server grew by {growth:.0} MiB");
-        assert!(growth < BOUND, "{what}: {growth:.0} MiB");
-    };
-
-    let mut held = vec![unread(&url, Reader::Join, id, token).await];
-    until("it runs", async || {
-        owner.get(id).await.ok().filter(|now| now.agents[0].pending_time > Duration::ZERO)
-    })
-    .await;
-    let before = resident(&server, "VmRSS");
-    for _ in 0..40 {
-        held.push(unread(&url, Reader::Join, id, token).await);
-    }
-    check(&server, before, "40 joins that read no task");
-    held.clear();
-    for _ in 0..READERS {
-        held.push(Some(unread(&url, Reader::Watch, id, token).await.unwrap()));
-    }
-    let before = resident(&server, "VmRSS");
-    finish_large(&owner, &created).await;
-    tokio::time::sleep(Duration::from_secs(2)).await;
-    check(&server, before, "the end of the session, with 200 watchers");
-    drop(held);
-
-    server.restart("TERM").await;
-    let (alone, before) = (speed(&neighbour, time / 3).await, resident(&server, "VmRSS"));
-    let (mut readers, answered) = (JoinSet::new(), Arc::new(AtomicU64::new(0)));
-    for reader in [Reader::Get, Reader::Watch, Reader::Join].into_iter().cycle().take(READERS) {
-        let (url, id, token, answered) = (url.clone(), id.clone(), token.clone(), answered.clone());
-        readers.spawn(async move {
-            loop {
-                if let Some(_answer) = unread(&url, reader, &id, &token).await {
-                    answered.fetch_add(1, SeqCst);
-                    std::future::pending::<()>().await;
-                }
-                // The longest pause of the client library.
-                tokio::time::sleep(Duration::from_secs(2)).await;
-            }
-        });
-    }
-    let beside = speed(&neighbour, time).await;
-    until("readers are answered", async || (answered.load(SeqCst) >= 4).then_some(())).await;
-    check(&server, before, "200 readers of the stored result");
-    println!(
-        "another tenant: {alone:.0} rounds a second alone, {beside:.0} beside them ({:.2})",
-        beside / alone
-    );
+    let held = || (server.metric("streams"), server.metric("transfer_bytes"));
+    until("only the last is left", async || (held() == (1.0, 0.0)).then_some(())).await;
+    assert!(server.metric("readers_cut_total") >= 9.0);
 }

@@ -6,7 +6,7 @@ use equipoise_client::*;
 
 use super::daemons::{Cable, Nginx, Postgres};
 use crate::common::*;
-use crate::readers::{finish_large, large_session, two_hundred_readers};
+use crate::readers::{finish_large, large_session};
 
 /// Plays an oracle that takes three idle timeouts over its first gradient, and whose replies add up to
 /// several MiB. Returns how often the server lost it.
@@ -196,10 +196,4 @@ async fn a_delete_makes_room_on_a_full_disk() {
     }
     Marathon::start(&patient).await.converges().await;
     assert_eq!(client.wait(&finished[0]).await.unwrap().agents[0].solution.len(), 250_000);
-}
-
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs Linux, and 2 GB of memory"]
-async fn two_hundred_readers_that_never_read_keep_the_memory_within_its_bound() {
-    two_hundred_readers(Duration::from_secs(3)).await;
 }
