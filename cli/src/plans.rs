@@ -44,7 +44,9 @@ impl PlanFiles {
         let Some(folder) = &self.plans else { return Ok(()) };
         let cause = match model.map(Model::is_plan) {
             None => "the models are in the problem file, so give it as --file".to_owned(),
-            Some(false) => "only a folder of models, or a problem with model = \"plan\", has plans".to_owned(),
+            Some(false) => {
+                "only a folder of models, or a problem with model = \"plan\", has plans".to_owned()
+            }
             Some(true) => match std::fs::create_dir_all(folder) {
                 Ok(()) => return Ok(()),
                 Err(error) => format!("can't make the folder {folder:?}: {error}"),
@@ -54,9 +56,15 @@ impl PlanFiles {
     }
 
     /// Writes the plans of these parties. One that fails does not keep the others from being written.
-    pub fn write<'a>(&self, model: &Model, outcome: &Outcome, parties: impl Iterator<Item = &'a str>) -> Result<(), Failure> {
+    pub fn write<'a>(
+        &self,
+        model: &Model,
+        outcome: &Outcome,
+        parties: impl Iterator<Item = &'a str>,
+    ) -> Result<(), Failure> {
         let Some(folder) = &self.plans else { return Ok(()) };
-        let failures: Vec<_> = parties.filter_map(|name| model.write_plan(name, outcome, folder).err()).collect();
+        let failures: Vec<_> =
+            parties.filter_map(|name| model.write_plan(name, outcome, folder).err()).collect();
         failures.into_iter().next().map_or(Ok(()), |error| Err(error.into()))
     }
 }

@@ -66,7 +66,10 @@ fn plan(outcome: &Outcome, report: &Report) -> Vec<String> {
         ("no plan costs less than", outcome.cost_bound.map(|bound| number(bound, 8))),
         ("copies differ by at most", of("disagreement").filter(|_| outcome.agents.len() > 1).map(small)),
     ];
-    lines.extend(section(None, totals.into_iter().filter_map(|(name, value)| Some(vec![name.into(), value?])).collect()));
+    lines.extend(section(
+        None,
+        totals.into_iter().filter_map(|(name, value)| Some(vec![name.into(), value?])).collect(),
+    ));
     let objectives = report.get("objectives");
     let parties = outcome.agents.iter().map(|agent| {
         let own = objectives.map_or_else(|| numbers(&agent.solution), |all| shown(all[&agent.name].as_f64()));
@@ -75,7 +78,8 @@ fn plan(outcome: &Outcome, report: &Report) -> Vec<String> {
     let heading = row(["party", "pays", if objectives.is_some() { "objective" } else { "shared values" }]);
     lines.extend(section(Some(heading), parties.collect()));
     let shared = report.get("shared").and_then(Value::as_object).into_iter().flatten();
-    let values = shared.map(|(name, value)| vec![name.clone(), number(value.as_f64().unwrap_or(f64::NAN), 6)]);
+    let values =
+        shared.map(|(name, value)| vec![name.clone(), number(value.as_f64().unwrap_or(f64::NAN), 6)]);
     lines.extend(section(Some(row(["shared variable", "value"])), values.collect()));
     lines
 }

@@ -138,7 +138,9 @@ impl Spec {
     /// The part of [`Self::memory`] that `mixing_memory` governs.
     pub fn mixing_bytes(&self) -> u64 {
         match self.options.method {
-            Method::Auto | Method::Bundle => self.options.mixing_memory.min(self.history_bytes(self.problem.most_records())),
+            Method::Auto | Method::Bundle => {
+                self.options.mixing_memory.min(self.history_bytes(self.problem.most_records()))
+            }
             _ => 0,
         }
     }
@@ -159,7 +161,8 @@ impl Spec {
         // Each record has a row of the triangular factor.
         let is_auto = matches!(self.options.method, Method::Auto | Method::Bundle);
         // A session mixes or is a plan, which only its agents' first replies show.
-        let mixing = (self.mixing_bytes() + 4 * records * records).max(self.problem.plan_bytes()) * u64::from(is_auto);
+        let mixing =
+            (self.mixing_bytes() + 4 * records * records).max(self.problem.plan_bytes()) * u64::from(is_auto);
         let messages = (0..self.agents()).map(|agent| self.task_bytes(agent, true) + self.reply_bytes(agent));
         BASE + VECTORS * vector
             + mixing

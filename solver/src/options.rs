@@ -34,8 +34,16 @@ pub enum Method {
 
 impl Method {
     /// Every method.
-    pub const ALL: &[Self] =
-        &[Self::Auto, Self::Dm, Self::Eg, Self::Dgda, Self::CatEg, Self::CatCatDagda, Self::GoldenRatio, Self::Bundle];
+    pub const ALL: &[Self] = &[
+        Self::Auto,
+        Self::Dm,
+        Self::Eg,
+        Self::Dgda,
+        Self::CatEg,
+        Self::CatCatDagda,
+        Self::GoldenRatio,
+        Self::Bundle,
+    ];
 
     /// The name on the command line and in results.
     pub fn name(self) -> &'static str {

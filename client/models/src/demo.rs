@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use equipoise_solver::{Agent, Outcome, Block, Domain, Fault, Oracle, Others, Sees, Sense};
+use equipoise_solver::{Agent, Block, Domain, Fault, Oracle, Others, Outcome, Sees, Sense};
 use ndarray::{ArrayView1, ArrayViewMut1};
 use serde_json::json;
 

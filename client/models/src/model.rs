@@ -136,7 +136,9 @@ impl Model {
     /// Writes `NAME.csv` into `folder` for the party of a plan with this name: all its columns, at its share of
     /// the result. The values are feasible for that party, however the session ended.
     pub fn write_plan(&self, name: &str, outcome: &Outcome, folder: impl AsRef<Path>) -> Result<()> {
-        self.kind.write_plan(self.position(name)?, outcome, folder.as_ref()).map_err(|error| self.locate(error))
+        self.kind
+            .write_plan(self.position(name)?, outcome, folder.as_ref())
+            .map_err(|error| self.locate(error))
     }
 
     fn position(&self, name: &str) -> Result<usize> {

@@ -28,7 +28,12 @@ impl Party {
     }
 
     /// The objective, and each column with its value, in the whole plan at these shared values.
-    fn complete(&self, shared: Vec<String>, solution: Numbers, is_agreed: bool) -> PyResult<(f64, Vec<(String, f64)>)> {
+    fn complete(
+        &self,
+        shared: Vec<String>,
+        solution: Numbers,
+        is_agreed: bool,
+    ) -> PyResult<(f64, Vec<(String, f64)>)> {
         let values = self.0.complete(&shared, &solution.0).map_err(invalid)?;
         if is_agreed {
             self.0.check_kept(&shared, &solution.0, &values).map_err(invalid)?;
@@ -43,14 +48,17 @@ type Agreement = (String, usize, BTreeMap<String, Vec<(usize, usize, f64)>>);
 /// Matches the parties, each with its names and whether it lists them. Returns each party's shared names, the
 /// constraints, and the warnings.
 #[pyfunction]
-pub(crate) fn share(parties: Vec<(String, Vec<String>, bool)>) -> PyResult<(Vec<Vec<String>>, Vec<Agreement>, Vec<String>)> {
+pub(crate) fn share(
+    parties: Vec<(String, Vec<String>, bool)>,
+) -> PyResult<(Vec<Vec<String>>, Vec<Agreement>, Vec<String>)> {
     let offer = |(party, names, is_listed): (String, _, bool)| match is_listed {
         true => Offer::listed(&party, names),
         false => Offer::columns(&party, names),
     };
     let sharing = Sharing::new(&parties.into_iter().map(offer).collect::<Vec<_>>()).map_err(invalid)?;
     let agreement = |constraint: equipoise_solver::Constraint| {
-        let terms = constraint.terms.iter().map(|(party, matrix)| (party.clone(), matrix.entries().collect()));
+        let terms =
+            constraint.terms.iter().map(|(party, matrix)| (party.clone(), matrix.entries().collect()));
         (constraint.name, constraint.bound.len(), terms.collect())
     };
     let names = sharing.blocks.into_iter().map(|block| block.names).collect();

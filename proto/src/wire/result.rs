@@ -30,7 +30,9 @@ impl From<Outcome> for v1::SessionResult {
     fn from(outcome: Outcome) -> Self {
         let status = STATUSES.iter().find(|pair| pair.0 == outcome.status);
         let agent =
-            |AgentOutcome { name, solution, residual, oracle_calls, weight, error_estimate, payment, .. }| {
+            |AgentOutcome {
+                 name, solution, residual, oracle_calls, weight, error_estimate, payment, ..
+             }| {
                 v1::AgentResult { name, solution, residual, oracle_calls, weight, error_estimate, payment }
             };
         let constraint = |ConstraintOutcome { name, prices, violation, .. }| v1::ConstraintResult {

@@ -14,14 +14,14 @@ use tonic::Status;
 use crate::Settings;
 use crate::spec::too_large;
 
-/// A request may have one name in `sees`, `lipschitz` or `terms` for every so many bytes of its limit.
+/// A request may have one name in `names`, `sees`, `lipschitz` or `terms` for every so many bytes of its limit.
 const BYTES_A_NAME: u64 = 64;
 
 /// The field numbers that lead from the request to each repeated message or text.
 struct Paths {
     agents: [Vec<u32>; 2],
     constraints: [Vec<u32>; 2],
-    names: [Vec<u32>; 3],
+    names: [Vec<u32>; 4],
 }
 
 static PATHS: LazyLock<Paths> = LazyLock::new(|| {
@@ -32,6 +32,7 @@ static PATHS: LazyLock<Paths> = LazyLock::new(|| {
         agents: ["problem.blocks", "options.warm_start.agents"].map(path),
         constraints: ["problem.constraints", "options.warm_start.constraints"].map(path),
         names: [
+            "problem.blocks.names",
             "problem.blocks.sees.names",
             "problem.blocks.lipschitz.constants",
             "problem.constraints.terms",
@@ -78,7 +79,7 @@ pub(super) fn check(request: &[u8], settings: &Settings) -> Result<(), Status> {
     for (what, got, setting, limit) in [
         ("agents", most(&PATHS.agents)?, "max_agents", settings.max_agents),
         ("constraints", most(&PATHS.constraints)?, "max_constraints", settings.max_constraints),
-        ("names in sees, lipschitz and terms", names, "max_message_bytes, over 64", most_names),
+        ("names in sees, lipschitz, terms and of variables", names, "max_message_bytes, over 64", most_names),
     ] {
         if got > limit {
             return Err(too_large(what, got, setting, limit));

@@ -232,7 +232,8 @@ impl Driver {
         let best = ledger.best.as_ref().filter(|_| self.tally.rounds >= limit)?;
         if let Some(plan) = self.plan() {
             let state = plan.shortfall(&self.problem, &self.options);
-            let message = format!("The limit of {limit} rounds is reached. {state} Raise max_rounds or the tolerance.");
+            let message =
+                format!("The limit of {limit} rounds is reached. {state} Raise max_rounds or the tolerance.");
             return Some(Ending::new(Status::RoundLimit, message));
         }
         let advice = match self.options.method {

@@ -262,7 +262,8 @@ impl Driver {
         }
         if let Some(proposals) = &proposals {
             self.tally.weights.clone_from(&proposals.witness.weights);
-            if let Some(next) = proposals.values.as_ref().and_then(|values| self.step_plan(proposals, values)) {
+            if let Some(next) = proposals.values.as_ref().and_then(|values| self.step_plan(proposals, values))
+            {
                 return next;
             }
         }

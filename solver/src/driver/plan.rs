@@ -14,7 +14,11 @@ impl Driver {
     }
 
     /// Takes proposals with their values, if the method has a use for those.
-    pub(super) fn step_plan(&mut self, proposals: &Proposals, values: &[f64]) -> Option<Result<Round, Ending>> {
+    pub(super) fn step_plan(
+        &mut self,
+        proposals: &Proposals,
+        values: &[f64],
+    ) -> Option<Result<Round, Ending>> {
         let Self { problem, options, ledger, monitor, takes_metric, method, tally, .. } = self;
         let Stepper::Bundle(bundle) = method else { return None };
         let context = Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds };

@@ -64,9 +64,10 @@ impl<A> State<A> {
 impl SavedMethod {
     pub fn fits(&self, problem: &Problem) -> bool {
         match self {
- Self::Auto(saved) => saved.fits(problem),
- Self::Bundle(bundle) => bundle.fits(problem),
- _ => true }
+            Self::Auto(saved) => saved.fits(problem),
+            Self::Bundle(bundle) => bundle.fits(problem),
+            _ => true,
+        }
     }
 }
 

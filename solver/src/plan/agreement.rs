@@ -38,13 +38,16 @@ impl Agreement {
             sizes.push(least.max(usual));
             // A variable that has always been small is measured by its own size, until only rounding is left.
             let is_rounding = away[at].abs() <= (10.0 * ZERO * usual).max(options.absolute_tolerance);
-            let size = if is_rounding { sizes[at].max(away[at].abs() / ZERO) } else { least.max(usual.min(widest)) };
+            let size =
+                if is_rounding { sizes[at].max(away[at].abs() / ZERO) } else { least.max(usual.min(widest)) };
             relative.push(away[at].abs() / size);
         }
-        let worst_of = |(_, span): (_, std::ops::Range<usize>)| relative[span].iter().copied().fold(0.0, f64::max);
+        let worst_of =
+            |(_, span): (_, std::ops::Range<usize>)| relative[span].iter().copied().fold(0.0, f64::max);
         let mut apart: Vec<f64> = problem.parts().map(worst_of).collect();
         let worst = largest(apart.iter().copied());
-        let mut disputed: Vec<usize> = (0..point.len()).filter(|&at| relative[at] > DISPUTED * apart[worst]).collect();
+        let mut disputed: Vec<usize> =
+            (0..point.len()).filter(|&at| relative[at] > DISPUTED * apart[worst]).collect();
         disputed.sort_by(|&a, &b| relative[b].total_cmp(&relative[a]));
 
         // The agreed point meets the constraints only as well as the master was solved, so they are checked too.
@@ -52,9 +55,13 @@ impl Agreement {
         let mut broken = rows.excess(&point);
         rows.project(&mut broken);
         let terms = rows.row_sums(|at, entry| entry.abs() * sizes[at]);
-        let of_rows = broken.iter().zip(terms).map(|(broken, terms)| (broken.abs() - options.absolute_tolerance) / terms);
+        let of_rows = broken
+            .iter()
+            .zip(terms)
+            .map(|(broken, terms)| (broken.abs() - options.absolute_tolerance) / terms);
         let declared = problem.constraints().iter().zip(violations(problem, &point));
-        let of_declared = declared.filter_map(|(each, violation)| Some(tolerance(options) * violation / each.tolerance?));
+        let of_declared =
+            declared.filter_map(|(each, violation)| Some(tolerance(options) * violation / each.tolerance?));
         apart[worst] = of_rows.chain(of_declared).fold(apart[worst], f64::max).min(f64::MAX);
         Self { sizes, apart, disputed }
     }

@@ -22,7 +22,9 @@ fn some_of(names: impl Iterator<Item = String>) -> String {
 
 /// The agents that hold these variables, and the variables.
 fn named(problem: &Problem, variables: &[usize]) -> (String, String) {
-    let owner = |&at: &usize| problem.parts().find(|(_, span)| span.contains(&at)).map(|(block, span)| (block, at - span.start));
+    let owner = |&at: &usize| {
+        problem.parts().find(|(_, span)| span.contains(&at)).map(|(block, span)| (block, at - span.start))
+    };
     let owners: Vec<_> = variables.iter().filter_map(owner).collect();
     let agents = some_of(owners.iter().map(|(block, _)| format!("{:?}", block.name)));
     (agents, some_of(owners.iter().map(|(block, at)| block.variable(*at))))
@@ -50,7 +52,10 @@ impl Plan {
         (round > halved_at + PATIENCE.max(2 * halved_at)).then(|| {
             let state = self.shortfall(problem, options);
             let advice = "Raise the tolerance, or check that the models are convex, bounded and well scaled.";
-            Ending::new(Status::Stalled, format!("The plan has not improved since round {halved_at}. {state} {advice}"))
+            Ending::new(
+                Status::Stalled,
+                format!("The plan has not improved since round {halved_at}. {state} {advice}"),
+            )
         })
     }
 
@@ -69,9 +74,14 @@ impl Plan {
         match &self.best {
             Some(best) if best.disagreement() > tolerance(options) && !best.disputed.is_empty() => {
                 let (agents, variables) = named(problem, &best.disputed);
-                format!("The parties {agents} still differ on {variables}, by up to {:.1e} of the size.", best.disagreement())
+                format!(
+                    "The parties {agents} still differ on {variables}, by up to {:.1e} of the size.",
+                    best.disagreement()
+                )
             }
-            Some(best) if best.gap < 1.0 => format!("The cost is only known to be within {:.1e} of the least.", best.gap),
+            Some(best) if best.gap < 1.0 => {
+                format!("The cost is only known to be within {:.1e} of the least.", best.gap)
+            }
             _ => "No bound on the cost has been found.".to_owned(),
         }
     }

@@ -20,7 +20,12 @@ pub(crate) struct Master {
 
 /// Adds the shared constraints on `around + units * variables`, which are the program's first, as rows of length 1.
 /// Returns each row's index and length.
-pub(super) fn add_constraints(program: &mut Program, problem: &Problem, around: &[f64], units: &[f64]) -> Vec<(usize, f64)> {
+pub(super) fn add_constraints(
+    program: &mut Program,
+    problem: &Problem,
+    around: &[f64],
+    units: &[f64],
+) -> Vec<(usize, f64)> {
     let (rows, excess) = (problem.rows(), problem.rows().excess(around));
     let add = |(row, entries): (usize, sprs::CsVecView<'_, f64>)| {
         let scaled: Vec<f64> = entries.iter().map(|(at, entry)| entry * units[at]).collect();
@@ -32,14 +37,30 @@ pub(super) fn add_constraints(program: &mut Program, problem: &Problem, around: 
 }
 
 /// Solves the master, working in steps from `around`, which is near the answer.
-pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalties: &[f64], around: &[f64]) -> Option<Master> {
+pub(crate) fn solve(
+    problem: &Problem,
+    pieces: &Pieces,
+    charges: &[f64],
+    penalties: &[f64],
+    around: &[f64],
+) -> Option<Master> {
     // Each piece's step and its charged cost, over the least of its agent's.
     let (mut columns, mut scale, mut size) = (Vec::new(), 0.0, 0.0);
     for ((_, span), own) in problem.parts().zip(&pieces.0) {
-        let steps: Vec<Vec<f64>> = own.iter().map(|piece| difference(&piece.point, &around[span.clone()])).collect();
-        let costs: Vec<f64> = own.iter().zip(&steps).map(|(piece, step)| piece.value + dot(step, &charges[span.clone()])).collect();
+        let steps: Vec<Vec<f64>> =
+            own.iter().map(|piece| difference(&piece.point, &around[span.clone()])).collect();
+        let costs: Vec<f64> = own
+            .iter()
+            .zip(&steps)
+            .map(|(piece, step)| piece.value + dot(step, &charges[span.clone()]))
+            .collect();
         let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
-        let newest = steps.last()?.iter().zip(&penalties[span]).map(|(step, penalty)| penalty * step * step).sum::<f64>();
+        let newest = steps
+            .last()?
+            .iter()
+            .zip(&penalties[span])
+            .map(|(step, penalty)| penalty * step * step)
+            .sum::<f64>();
         (scale, size) = (scale + costs.last()? - least + newest, size + least.abs());
         columns.push((steps, costs.iter().map(|cost| cost - least).collect::<Vec<_>>()));
     }
@@ -56,7 +77,9 @@ pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalti
     for ((_, span), (steps, costs)) in problem.parts().zip(&columns) {
         // A far or dear piece can only have a small share, so that is the unit of its variable.
         let length = |(step, cost): (&Vec<f64>, &f64)| {
-            step.iter().zip(&units[span.clone()]).fold((cost / scale).max(1.0), |most, (step, unit)| most.max(step.abs() / unit))
+            step.iter()
+                .zip(&units[span.clone()])
+                .fold((cost / scale).max(1.0), |most, (step, unit)| most.max(step.abs() / unit))
         };
         let lengths: Vec<f64> = steps.iter().zip(costs).map(length).collect();
         let nearest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
@@ -67,7 +90,8 @@ pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalti
         let own: Vec<(usize, f64)> = costs.iter().zip(lengths).map(column).collect();
         for (local, at) in span.enumerate() {
             let apart = program.variable(0.0, 1.0);
-            let mixed = own.iter().zip(steps).map(|(&(share, unit), step)| (share, unit * step[local] / units[at]));
+            let mixed =
+                own.iter().zip(steps).map(|(&(share, unit), step)| (share, unit * step[local] / units[at]));
             program.row(mixed.chain([(at, -1.0), (apart, -1.0)]), true, 0.0);
         }
         program.row(own.iter().copied(), true, 1.0);
@@ -78,7 +102,10 @@ pub(crate) fn solve(problem: &Problem, pieces: &Pieces, charges: &[f64], penalti
     let mut prices: Vec<f64> = rows.iter().map(|&(row, length)| multipliers[row] * scale / length).collect();
     problem.rows().project(&mut prices);
     Some(Master {
-        shares: places.iter().map(|own| shares(&own.iter().map(|&(at, unit)| unit * x[at]).collect::<Vec<_>>())).collect::<Option<_>>()?,
+        shares: places
+            .iter()
+            .map(|own| shares(&own.iter().map(|&(at, unit)| unit * x[at]).collect::<Vec<_>>()))
+            .collect::<Option<_>>()?,
         agreed: (0..problem.size()).map(|at| around[at] + units[at] * x[at]).collect(),
         prices,
     })

@@ -124,11 +124,14 @@ impl Plan {
     pub fn fits(&self, problem: &Problem) -> bool {
         let (size, agents) = (problem.size(), problem.blocks().len());
         let fits = |judged: &Judged| {
-            [judged.point.len(), judged.agreed.len(), judged.values.len(), judged.apart.len()] == [size, size, agents, agents]
+            [judged.point.len(), judged.agreed.len(), judged.values.len(), judged.apart.len()]
+                == [size, size, agents, agents]
                 && judged.prices.len() == problem.rows().len()
                 && judged.disputed.iter().all(|&at| at < size)
         };
-        self.pieces.fit(problem) && [0, size].contains(&self.widest.len()) && self.best.iter().chain(&self.latest).all(fits)
+        self.pieces.fit(problem)
+            && [0, size].contains(&self.widest.len())
+            && self.best.iter().chain(&self.latest).all(fits)
     }
 
     /// Takes a round's proposals, which followed `mix`.
@@ -139,7 +142,11 @@ impl Plan {
         self.widest.iter_mut().zip(proposed.point()).for_each(|(widest, x)| *widest = widest.max(x.abs()));
         self.pieces.add(problem, proposed, mix);
     }
-    pub fn trace(&self) -> Option<(u64, String, Option<f64>)> { self.latest.as_ref().map(|j| (j.round, format!("{:.1e} {:.1e} slack {:.1e}", j.disagreement(), j.gap, self.slack), self.bound)) }
+    pub fn trace(&self) -> Option<(u64, String, Option<f64>)> {
+        self.latest.as_ref().map(|j| {
+            (j.round, format!("{:.1e} {:.1e} slack {:.1e}", j.disagreement(), j.gap, self.slack), self.bound)
+        })
+    }
 
     /// Judges an offer in `round`, and keeps it if it is the best.
     pub fn consider(&mut self, problem: &Problem, options: &Options, round: u64, offer: &Offer<'_>) {
@@ -150,23 +157,30 @@ impl Plan {
 
         let scale = mix.cost().abs().max(CANCELLED * mix.gross_cost()).max(ZERO * self.dearest.min(1.0));
         let scale = scale.max(f64::MIN_POSITIVE.sqrt());
-        let zero = (10.0 * self.slack).max(CANCELLED * allowed * self.dearest).min(allowed).max(options.absolute_tolerance);
+        let zero = (10.0 * self.slack)
+            .max(CANCELLED * allowed * self.dearest)
+            .min(allowed)
+            .max(options.absolute_tolerance);
         // A mix can be cheaper than any plan, by what its disagreement is worth.
         let worth = |prices: &[f64]| dot(&away, &problem.rows().charges(prices)).abs();
         let is_near = disagreement <= allowed && worth(offer.prices) <= (allowed * scale).max(zero);
         let impossible = IMPOSSIBLE * self.first_cost.max(1.0);
-        let is_telling = is_near || worth(offer.prices) > impossible || self.widest.iter().any(|size| *size > ENDLESS);
+        let is_telling =
+            is_near || worth(offer.prices) > impossible || self.widest.iter().any(|size| *size > ENDLESS);
         if !is_telling && self.latest.as_ref().is_some_and(|latest| round < latest.round + BOUND_EVERY) {
             return;
         }
 
-        let radii = agreement.sizes.iter().zip(&away).map(|(size, away)| REACH * size.max(away.abs())).collect();
-        let found = bound::solve(problem, &mut self.pieces, mix, radii, scale.max(zero).max(worth(offer.prices)));
+        let radii =
+            agreement.sizes.iter().zip(&away).map(|(size, away)| REACH * size.max(away.abs())).collect();
+        let found =
+            bound::solve(problem, &mut self.pieces, mix, radii, scale.max(zero).max(worth(offer.prices)));
         if let Some(found) = found.as_ref().filter(|found| found.is_balanced(ROUNDING, ZERO * scale)) {
             self.bound = Some(self.bound.map_or(found.nearby, |bound| bound.max(found.nearby)));
         }
         self.is_impossible = found.as_ref().is_some_and(|found| {
-            found.nearby > impossible.max(mix.gross_cost() / ROUNDING) && found.is_balanced(ROUNDING, ROUNDING * found.nearby)
+            found.nearby > impossible.max(mix.gross_cost() / ROUNDING)
+                && found.is_balanced(ROUNDING, ROUNDING * found.nearby)
         });
         let negligible = CANCELLED * (allowed * scale).max(zero);
         let nearby = found.as_ref().filter(|found| found.is_balanced(BALANCED, negligible));
@@ -181,7 +195,8 @@ impl Plan {
             self.record = Some((progress, round));
         }
         let (point, agreed) = (point.into(), offer.agreed.to_vec().into());
-        let (Agreement { apart, disputed, .. }, values) = (agreement, mix.0.iter().map(|piece| piece.value).collect());
+        let (Agreement { apart, disputed, .. }, values) =
+            (agreement, mix.0.iter().map(|piece| piece.value).collect());
         let judged = Judged { round, point, agreed, prices, values, apart, disputed, gap };
         // Until there is a bound, the later point is the better guess.
         if self.best.as_ref().is_none_or(|best| judged.error() <= best.error() || best.error() >= 1.0) {

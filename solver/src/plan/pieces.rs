@@ -92,9 +92,11 @@ impl Pieces {
 
     pub fn fit(&self, problem: &Problem) -> bool {
         let fits = |(own, block): (&Vec<Piece>, &crate::problem::Block)| {
-            !own.is_empty() && own.iter().all(|piece| [piece.point.len(), piece.slope.len()] == [block.size; 2])
+            !own.is_empty()
+                && own.iter().all(|piece| [piece.point.len(), piece.slope.len()] == [block.size; 2])
         };
-        self.0.is_empty() || (self.0.len() == problem.blocks().len() && self.0.iter().zip(problem.blocks()).all(fits))
+        self.0.is_empty()
+            || (self.0.len() == problem.blocks().len() && self.0.iter().zip(problem.blocks()).all(fits))
     }
 
     /// Adds the agents' proposals. Pieces that are in use give way to the last `mix`, which stands for them all.
@@ -119,7 +121,8 @@ impl Pieces {
     /// The mix with these shares. Its cut is the same mix of the cuts.
     pub fn mix(&mut self, shares: &[Vec<f64>]) -> Mix {
         let mixed = |(own, shares): (&mut Vec<Piece>, &Vec<f64>)| {
-            let (mut point, mut slope, mut value) = (vec![0.0; own[0].point.len()], vec![0.0; own[0].point.len()], 0.0);
+            let (mut point, mut slope, mut value) =
+                (vec![0.0; own[0].point.len()], vec![0.0; own[0].point.len()], 0.0);
             for (piece, &share) in own.iter_mut().zip(shares) {
                 add_scaled(&mut point, share, &piece.point);
                 add_scaled(&mut slope, share, &piece.slope);

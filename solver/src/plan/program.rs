@@ -26,7 +26,12 @@ impl Program {
     }
 
     /// Adds a row, and returns its index.
-    pub fn row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, is_equality: bool, bound: f64) -> usize {
+    pub fn row(
+        &mut self,
+        entries: impl IntoIterator<Item = (usize, f64)>,
+        is_equality: bool,
+        bound: f64,
+    ) -> usize {
         for (column, value) in entries.into_iter().filter(|entry| entry.1 != 0.0) {
             self.entries.0.push(self.bounds.len());
             self.entries.1.push(column);
@@ -58,7 +63,8 @@ impl Program {
             tol_feas: TOLERANCE,
             ..DefaultSettings::default()
         };
-        let mut solver = DefaultSolver::new(&quadratic, &self.linear, &matrix, &self.bounds, &cones, settings).ok()?;
+        let mut solver =
+            DefaultSolver::new(&quadratic, &self.linear, &matrix, &self.bounds, &cones, settings).ok()?;
         solver.solve();
         let (x, multipliers) = (solver.solution.x, solver.solution.z);
         x.iter().chain(&multipliers).all(|x| x.is_finite()).then_some((x, multipliers))

@@ -17,8 +17,10 @@ impl Plan {
     pub fn describe(&self, problem: &Problem, options: &Options, outcome: &mut Outcome) {
         let Some(best) = &self.best else { return };
         let has_answer = outcome.status != Status::Diverged;
-        (outcome.method, outcome.residual, outcome.threshold) = (Method::Bundle, best.error(), tolerance(options));
-        (outcome.cost, outcome.cost_bound) = (Some(best.cost()).filter(|_| has_answer), self.bound.filter(|_| has_answer));
+        (outcome.method, outcome.residual, outcome.threshold) =
+            (Method::Bundle, best.error(), tolerance(options));
+        (outcome.cost, outcome.cost_bound) =
+            (Some(best.cost()).filter(|_| has_answer), self.bound.filter(|_| has_answer));
         outcome.gap_bound = None;
         let charges = problem.rows().charges(&best.prices);
         for (agent, (own, (_, span))) in outcome.agents.iter_mut().zip(problem.parts()).enumerate() {

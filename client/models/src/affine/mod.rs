@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use equipoise_solver::{Agent, Outcome, Block, Domain, Sees};
+use equipoise_solver::{Agent, Block, Domain, Outcome, Sees};
 
 use crate::array::Array;
 use crate::error::{Result, quoted};

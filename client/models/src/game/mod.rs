@@ -8,15 +8,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use equipoise_solver::{Agent, Outcome, Block, Domain, Fault, Oracle, Others, Sense};
+use equipoise_solver::{Agent, Block, Domain, Fault, Oracle, Others, Outcome, Sense};
 use ndarray::{ArrayView1, ArrayViewMut1};
 use serde_json::json;
 
 use crate::blocks::{seen, slices};
 use crate::error::Result;
 use crate::file::{self, Fields, Shared};
-use crate::limits;
 use crate::kind::{Kind, Report};
+use crate::limits;
 use crate::read::nfg::Nfg;
 use player::{Player, joint_chances};
 

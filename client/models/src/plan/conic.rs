@@ -95,15 +95,18 @@ fn units(program: &Program) -> Vec<f64> {
         let scales = of_rows.iter_mut().chain(&mut units).zip(largest.iter().flatten());
         scales.filter(|(_, size)| size.is_normal()).for_each(|(scale, size)| *scale /= size.sqrt());
     }
-    let sides = [&program.row_lower, &program.row_upper].map(|sides| sides.iter().zip(&of_rows).map(|(side, scale)| side * scale));
-    let bounds = [&program.lower, &program.upper].map(|bounds| bounds.iter().zip(&units).map(|(bound, unit)| bound / unit));
+    let sides = [&program.row_lower, &program.row_upper]
+        .map(|sides| sides.iter().zip(&of_rows).map(|(side, scale)| side * scale));
+    let bounds = [&program.lower, &program.upper]
+        .map(|bounds| bounds.iter().zip(&units).map(|(bound, unit)| bound / unit));
     let sorted = |sizes: &mut dyn Iterator<Item = f64>| {
         let mut sizes: Vec<f64> = sizes.filter(|size| size.is_normal()).map(f64::abs).collect();
         sizes.sort_by(f64::total_cmp);
         sizes.get(sizes.len().saturating_sub(1) / 2).copied()
     };
     // A huge bound often stands for none, so the sides of the rows come first.
-    let usual = sorted(&mut sides.into_iter().flatten()).or(sorted(&mut bounds.into_iter().flatten()).map(|size| size.min(1e6)));
+    let usual = sorted(&mut sides.into_iter().flatten())
+        .or(sorted(&mut bounds.into_iter().flatten()).map(|size| size.min(1e6)));
     units.iter().map(|unit| unit * usual.unwrap_or(1.0)).collect()
 }
 
@@ -112,11 +115,19 @@ impl Conic {
         let (sign, units) = (if program.maximize { -1.0 } else { 1.0 }, units(program));
         let mut entries = vec![Vec::new(); program.rows.len()];
         program.entries.iter().for_each(|&(row, column, value)| entries[row].push((column, value)));
-        let of_rows = entries.into_iter().enumerate().map(|(at, entries)| (entries, program.row_lower[at], program.row_upper[at], Origin::Row(at)));
-        let of_bounds = (0..units.len()).map(|at| (vec![(at, 1.0)], program.lower[at], program.upper[at], Origin::Bound(at)));
+        let of_rows = entries
+            .into_iter()
+            .enumerate()
+            .map(|(at, entries)| (entries, program.row_lower[at], program.row_upper[at], Origin::Row(at)));
+        let of_bounds = (0..units.len())
+            .map(|at| (vec![(at, 1.0)], program.lower[at], program.upper[at], Origin::Bound(at)));
         let mut rows = Vec::new();
         for (entries, lower, upper, origin) in of_rows.chain(of_bounds) {
-            let unit = entries.iter().map(|&(column, value)| value.abs() * units[column]).reduce(f64::max).unwrap_or(1.0);
+            let unit = entries
+                .iter()
+                .map(|&(column, value)| value.abs() * units[column])
+                .reduce(f64::max)
+                .unwrap_or(1.0);
             if lower.is_finite() && lower != upper {
                 let entries = entries.iter().map(|&(column, value)| (column, -value)).collect();
                 rows.push(Row { entries, side: -lower, is_equality: false, unit, origin });
@@ -155,7 +166,8 @@ impl Conic {
 
     /// What a move of one column by its unit typically costs.
     pub fn usual_cost(&self) -> f64 {
-        typical(self.gradient(&self.units).iter().zip(&self.units).map(|(slope, unit)| slope * unit)).unwrap_or(1.0)
+        typical(self.gradient(&self.units).iter().zip(&self.units).map(|(slope, unit)| slope * unit))
+            .unwrap_or(1.0)
     }
 
     /// The most by which `x` breaks a row, over the size of its terms.
@@ -176,7 +188,8 @@ impl Conic {
         };
         let tidied: Vec<f64> = x.iter().zip(&self.bounds).zip(&self.units).map(tidy).collect();
         let is_as_good = self.violation(&tidied) <= self.violation(x).max(100.0 * EXACT)
-            && (self.cost(&tidied) - self.cost(x)).abs() <= 10.0 * EXACT * self.cost(x).abs().max(self.usual_cost());
+            && (self.cost(&tidied) - self.cost(x)).abs()
+                <= 10.0 * EXACT * self.cost(x).abs().max(self.usual_cost());
         if is_as_good { tidied } else { x.to_vec() }
     }
 
@@ -209,7 +222,8 @@ impl Conic {
         let mut first = vec![0.0; self.units.len()];
         holds.iter().for_each(|hold| first[hold.column] = hold.around);
         // A point far beyond the model's own sizes sets the scale.
-        let far = holds.iter().map(|hold| 1e-3 * hold.around.abs() / self.units[hold.column]).fold(1.0, f64::max);
+        let far =
+            holds.iter().map(|hold| 1e-3 * hold.around.abs() / self.units[hold.column]).fold(1.0, f64::max);
         let (mut best, mut last) = (Err::<Solved, _>(Unsolved::Inexact), None);
         for (settings, refines) in tries {
             let (around, reach) = match last.take().filter(|_| refines) {
@@ -232,7 +246,13 @@ impl Conic {
     }
 
     /// Solves for the step from `around`, in `reach` times the columns' units. Returns the point and the rows' prices.
-    fn solve_once(&self, holds: &[Hold], around: &[f64], reach: f64, settings: DefaultSettings<f64>) -> Result<(Vec<f64>, Prices<'_>), Unsolved> {
+    fn solve_once(
+        &self,
+        holds: &[Hold],
+        around: &[f64],
+        reach: f64,
+        settings: DefaultSettings<f64>,
+    ) -> Result<(Vec<f64>, Prices<'_>), Unsolved> {
         let size = around.len();
         let mut units: Vec<f64> = self.units.iter().map(|unit| unit * reach).collect();
         let (mut linear, mut quadratic) = (self.gradient(around), self.quadratic.clone());
@@ -252,35 +272,57 @@ impl Conic {
         linear.iter_mut().for_each(|value| *value /= cost);
         // A fixed column has no entries left, so it needs a cost to rest at.
         let resting = (0..size).filter(|&at| units[at] == 0.0).map(|at| (at, at, 1.0));
-        let quadratic = matrix((size, size), quadratic.into_iter().map(|(i, j, value)| (i, j, value / cost)).chain(resting));
+        let quadratic = matrix(
+            (size, size),
+            quadratic.into_iter().map(|(i, j, value)| (i, j, value / cost)).chain(resting),
+        );
 
-        let is_open = |row: &&Row| row.entries.is_empty() || row.entries.iter().any(|entry| units[entry.0] != 0.0);
+        let is_open =
+            |row: &&Row| row.entries.is_empty() || row.entries.iter().any(|entry| units[entry.0] != 0.0);
         let rows: Vec<&Row> = self.rows.iter().filter(is_open).collect();
         // A side far beyond the terms would spoil Clarabel's measure of feasibility, so its row is scaled down.
-        let lengths: Vec<f64> = rows.iter().map(|row| (row.unit * reach).max(1e-3 * row.room(around).abs())).collect();
-        let sides: Vec<f64> = rows.iter().zip(&lengths).map(|(row, length)| row.room(around) / length).collect();
-        let entries = rows.iter().enumerate().flat_map(|(at, row)| row.entries.iter().map(move |&(column, value)| (at, column, value)));
-        let entries = matrix((rows.len(), size), entries.map(|(at, column, value)| (at, column, value * units[column] / lengths[at])));
+        let lengths: Vec<f64> =
+            rows.iter().map(|row| (row.unit * reach).max(1e-3 * row.room(around).abs())).collect();
+        let sides: Vec<f64> =
+            rows.iter().zip(&lengths).map(|(row, length)| row.room(around) / length).collect();
+        let entries = rows
+            .iter()
+            .enumerate()
+            .flat_map(|(at, row)| row.entries.iter().map(move |&(column, value)| (at, column, value)));
+        let entries = matrix(
+            (rows.len(), size),
+            entries.map(|(at, column, value)| (at, column, value * units[column] / lengths[at])),
+        );
         let equalities = rows.iter().filter(|row| row.is_equality).count();
         let cones = [ZeroConeT(equalities), NonnegativeConeT(rows.len() - equalities)];
-        if ![&linear, &sides, &quadratic.nzval, &entries.nzval].iter().all(|part| dot(part, part).is_finite()) {
+        if ![&linear, &sides, &quadratic.nzval, &entries.nzval].iter().all(|part| dot(part, part).is_finite())
+        {
             return Err(Unsolved::Inexact);
         }
-        let mut solver = DefaultSolver::new(&quadratic, &linear, &entries, &sides, &cones, settings).map_err(|_| Unsolved::Inexact)?;
+        let mut solver = DefaultSolver::new(&quadratic, &linear, &entries, &sides, &cones, settings)
+            .map_err(|_| Unsolved::Inexact)?;
         solver.solve();
 
         let (steps, multipliers) = (&solver.solution.x, &solver.solution.z);
         match solver.solution.status {
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
-                Err(Unsolved::Infeasible(weightiest(multipliers).into_iter().map(|at| rows[at].origin).collect()))
-            }
-            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => {
-                Err(weightiest(steps).first().map_or(Unsolved::Inexact, |&column| Unsolved::Unbounded(column)))
-            }
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Err(
+                Unsolved::Infeasible(weightiest(multipliers).into_iter().map(|at| rows[at].origin).collect()),
+            ),
+            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => Err(weightiest(steps)
+                .first()
+                .map_or(Unsolved::Inexact, |&column| Unsolved::Unbounded(column))),
             _ => {
-                let value = |at: usize| Some(around[at] + units[at] * steps[at]).filter(|x| x.abs() > TOLERANCE * self.units[at] || x.is_nan());
-                let point = (0..size).map(|at| value(at).unwrap_or(0.0).clamp(self.bounds[at].0, self.bounds[at].1));
-                let prices = rows.iter().zip(multipliers).zip(&lengths).map(|((&row, z), length)| (row, z * cost / length));
+                let value = |at: usize| {
+                    Some(around[at] + units[at] * steps[at])
+                        .filter(|x| x.abs() > TOLERANCE * self.units[at] || x.is_nan())
+                };
+                let point =
+                    (0..size).map(|at| value(at).unwrap_or(0.0).clamp(self.bounds[at].0, self.bounds[at].1));
+                let prices = rows
+                    .iter()
+                    .zip(multipliers)
+                    .zip(&lengths)
+                    .map(|((&row, z), length)| (row, z * cost / length));
                 Ok((point.collect(), prices.collect()))
             }
         }
@@ -299,10 +341,17 @@ impl Conic {
         let held: Vec<f64> = holds.iter().map(|hold| std::mem::take(&mut slope[hold.column])).collect();
         terms += holds.iter().map(|hold| (hold.charge * point[hold.column]).abs()).sum::<f64>();
         // The cut should be flat in the private columns. What is left of its slope counts over their sizes.
-        let tilt: f64 = slope.iter().zip(point).zip(&self.units).map(|((slope, x), unit)| slope.abs() * x.abs().max(*unit)).sum();
+        let tilt: f64 = slope
+            .iter()
+            .zip(point)
+            .zip(&self.units)
+            .map(|((slope, x), unit)| slope.abs() * x.abs().max(*unit))
+            .sum();
         let (value, slack, violation) = (self.cost(point) + gained, unpaid + tilt, self.violation(point));
         let error = violation.max(slack / terms.max(self.usual_cost()));
-        let is_usable = violation <= FEASIBLE && tilt <= STATIONARY * terms.max(self.usual_cost()) && (value + error + dot(&held, &held) + dot(point, point)).is_finite();
+        let is_usable = violation <= FEASIBLE
+            && tilt <= STATIONARY * terms.max(self.usual_cost())
+            && (value + error + dot(&held, &held) + dot(point, point)).is_finite();
         is_usable.then_some(Solved { point: point.to_vec(), value, slope: held, slack, error })
     }
 }
@@ -315,13 +364,18 @@ impl Row {
 
 fn matrix((height, width): (usize, usize), entries: impl Iterator<Item = (usize, usize, f64)>) -> CscMatrix {
     let (rows, columns, values): (Vec<_>, _, _) = entries.filter(|entry| entry.2 != 0.0).collect();
-    if rows.is_empty() { CscMatrix::zeros((height, width)) } else { CscMatrix::new_from_triplets(height, width, rows, columns, values) }
+    if rows.is_empty() {
+        CscMatrix::zeros((height, width))
+    } else {
+        CscMatrix::new_from_triplets(height, width, rows, columns, values)
+    }
 }
 
 /// The positions of the entries of a certificate that are not its zeros, the largest first.
 fn weightiest(certificate: &[f64]) -> Vec<usize> {
     let largest = certificate.iter().fold(0.0, |most: f64, entry| most.max(entry.abs()));
-    let mut positions: Vec<usize> = (0..certificate.len()).filter(|&at| certificate[at].abs() > 1e-3 * largest).collect();
+    let mut positions: Vec<usize> =
+        (0..certificate.len()).filter(|&at| certificate[at].abs() > 1e-3 * largest).collect();
     positions.sort_by(|&a, &b| certificate[b].abs().total_cmp(&certificate[a].abs()));
     positions
 }

@@ -17,12 +17,15 @@ pub(super) fn concave_column(size: usize, quadratic: &[(usize, usize, f64)]) -> 
         return plain;
     }
     // Scaled to a unit diagonal, the matrix has no units.
-    let scaled = crossed.iter().map(|&&(i, j, value)| (i, j, value / diagonal[i].sqrt() / diagonal[j].sqrt()));
+    let scaled =
+        crossed.iter().map(|&&(i, j, value)| (i, j, value / diagonal[i].sqrt() / diagonal[j].sqrt()));
     let (rows, columns, values) = scaled.chain((0..size).map(|at| (at, at, 1.0 + ROUNDING))).collect();
     let matrix = CscMatrix::new_from_triplets(size, size, rows, columns, values);
     let settings = QDLDLSettings { regularize_enable: false, ..QDLDLSettings::default() };
     match QDLDLFactorisation::new(&matrix, Some(settings)) {
-        Ok(factors) => factors.D.iter().position(|pivot| pivot.is_nan() || *pivot <= 0.0).map(|at| factors.perm[at]),
+        Ok(factors) => {
+            factors.D.iter().position(|pivot| pivot.is_nan() || *pivot <= 0.0).map(|at| factors.perm[at])
+        }
         Err(_) => Some(crossed[0].0),
     }
 }

@@ -47,7 +47,8 @@ impl Plan {
             return Err(root.missing("agent").with_hint(hint));
         }
         let source = |table: Fields| {
-            if let Some(key) = ["radius", "lipschitz", "tolerance", "cost"].iter().find(|key| table.has(key)) {
+            if let Some(key) = ["radius", "lipschitz", "tolerance", "cost"].iter().find(|key| table.has(key))
+            {
                 return Err(table.error(key, "a plan has no use for this key; remove it"));
             }
             let file = table.path("file")?.ok_or_else(|| table.missing("file"))?;
@@ -84,9 +85,9 @@ impl Plan {
     fn listed(&self, agent: usize) -> Result<Option<Vec<String>>> {
         let Some(table) = &self.sources[agent].table else { return Ok(None) };
         match table.get("shares") {
-            Some(Value::Text(file)) => {
-                read::shares::read(&table.resolve(file)).map(Some).map_err(|error| table.locate("shares", error))
-            }
+            Some(Value::Text(file)) => read::shares::read(&table.resolve(file))
+                .map(Some)
+                .map_err(|error| table.locate("shares", error)),
             _ => table.texts("shares"),
         }
     }
@@ -155,7 +156,14 @@ impl Kind for Plan {
 
     fn notes(&self) -> Vec<String> {
         let parties = self.sources.iter().filter_map(|source| source.party.peek()).flat_map(Party::notes);
-        parties.chain(self.sharing.peek().into_iter().flat_map(|sharing| sharing.note.iter().chain(&sharing.warnings).cloned())).collect()
+        parties
+            .chain(
+                self.sharing
+                    .peek()
+                    .into_iter()
+                    .flat_map(|sharing| sharing.note.iter().chain(&sharing.warnings).cloned()),
+            )
+            .collect()
     }
 
     fn constants(&self, _: usize, _: &[Block]) -> Result<BTreeMap<String, f64>> {
@@ -172,7 +180,8 @@ impl Kind for Plan {
 
     fn report(&self, solutions: &[&[f64]], outcome: &Outcome) -> Result<Report> {
         let is_agreed = outcome.status == Status::Converged;
-        let plans = solutions.iter().enumerate().map(|(agent, solution)| self.completed(agent, solution, is_agreed));
+        let plans =
+            solutions.iter().enumerate().map(|(agent, solution)| self.completed(agent, solution, is_agreed));
         Ok(report::whole(&plans.collect::<Result<Vec<_>>>()?, outcome))
     }
 

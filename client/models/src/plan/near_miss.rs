@@ -18,7 +18,10 @@ fn parts(name: &str) -> (String, Vec<&str>) {
 /// Whether the names differ in one word, by one slip of the finger.
 fn is_slip(a: &str, b: &str) -> bool {
     let words = |name: &str| -> Vec<String> {
-        name.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+        name.split(|c: char| !c.is_alphabetic())
+            .filter(|word| !word.is_empty())
+            .map(str::to_lowercase)
+            .collect()
     };
     let (a, b) = (words(a), words(b));
     let mut differing = a.iter().zip(&b).filter(|(a, b)| a != b);

@@ -37,7 +37,13 @@ impl Party {
     pub fn open(name: &str, path: &Path, relax: bool) -> Result<Self> {
         let program = program::read(path).map_err(|error| error.for_agent(name))?;
         let conic = Arc::new(Conic::new(&program));
-        let party = Self { name: name.to_owned(), path: path.to_owned(), program, conic, completed: Mutex::default() };
+        let party = Self {
+            name: name.to_owned(),
+            path: path.to_owned(),
+            program,
+            conic,
+            completed: Mutex::default(),
+        };
         let Program { integers, columns, maximize, .. } = &party.program;
         if !relax && !integers.is_empty() {
             let names: Vec<&String> = integers.iter().map(|&column| &columns[column]).collect();
@@ -48,9 +54,14 @@ impl Party {
             )));
         }
         if let Some(column) = concave_column(columns.len(), party.conic.quadratic()) {
-            let wrong = if *maximize { "the objective that it maximises is not concave" } else { "the cost is not convex" };
+            let wrong = if *maximize {
+                "the objective that it maximises is not concave"
+            } else {
+                "the cost is not convex"
+            };
             let column = quoted(&columns[column]);
-            return Err(party.error(format!("{wrong} in the column {column}; check the sense and the quadratic terms")));
+            return Err(party
+                .error(format!("{wrong} in the column {column}; check the sense and the quadratic terms")));
         }
         Ok(party)
     }
@@ -81,7 +92,10 @@ impl Party {
 
     /// The names by which its columns can match another party's.
     pub fn shareable(&self) -> Vec<String> {
-        (0..self.columns().len()).filter_map(|column| self.program.shared_name(column)).map(str::to_owned).collect()
+        (0..self.columns().len())
+            .filter_map(|column| self.program.shared_name(column))
+            .map(str::to_owned)
+            .collect()
     }
 
     pub(super) fn offer(&self) -> Offer {
@@ -95,10 +109,15 @@ impl Party {
     /// The columns with these shared names.
     pub(super) fn positions(&self, shared: &[String]) -> Result<Vec<usize>> {
         let columns = 0..self.columns().len();
-        let known: HashMap<&str, usize> = columns.filter_map(|at| Some((self.program.shared_name(at)?, at))).collect();
+        let known: HashMap<&str, usize> =
+            columns.filter_map(|at| Some((self.program.shared_name(at)?, at))).collect();
         let position = |name: &String| {
             known.get(name.as_str()).copied().ok_or_else(|| {
-                self.error(format!("shares: the model has no column {}; {}", quoted(name), suggestion(name, &self.shareable())))
+                self.error(format!(
+                    "shares: the model has no column {}; {}",
+                    quoted(name),
+                    suggestion(name, &self.shareable())
+                ))
             })
         };
         shared.iter().map(position).collect()
@@ -149,7 +168,9 @@ impl Party {
     /// and the others learn nothing of its rows.
     pub fn agent(&self, shared: &[String]) -> Result<Agent> {
         let columns = self.positions(shared)?;
-        let last = self.pulled(&columns, &vec![0.0; columns.len()], 1.0).map_err(|unsolved| self.explain(unsolved))?;
+        let last = self
+            .pulled(&columns, &vec![0.0; columns.len()], 1.0)
+            .map_err(|unsolved| self.explain(unsolved))?;
         let no_gradient = Agent::from_fn(|own, _| Array1::zeros(own.len()));
         Ok(no_gradient.with_solver(Proposer { conic: self.conic.clone(), columns, last }))
     }
@@ -157,10 +178,14 @@ impl Party {
     /// Refuses `values` that have left the `solution` which they were completed from.
     pub fn check_kept(&self, shared: &[String], solution: &[f64], values: &[f64]) -> Result<()> {
         let columns = self.positions(shared)?;
-        let has_left = |&(&column, &x): &(&usize, &f64)| (values[column] - x).abs() > KEPT * self.conic.units[column].max(x.abs());
+        let has_left = |&(&column, &x): &(&usize, &f64)| {
+            (values[column] - x).abs() > KEPT * self.conic.units[column].max(x.abs())
+        };
         columns.iter().zip(solution).find(has_left).map_or(Ok(()), |(&column, _)| {
             let column = quoted(&self.columns()[column]);
-            Err(self.error(format!("the model has no plan at the agreed value of {column}; is it the file that took part?")))
+            Err(self.error(format!(
+                "the model has no plan at the agreed value of {column}; is it the file that took part?"
+            )))
         })
     }
 
@@ -168,7 +193,9 @@ impl Party {
     /// feasible. It needs nothing from the rounds, so a party that has restarted gets the same.
     pub fn complete(&self, shared: &[String], solution: &[f64]) -> Result<Vec<f64>> {
         let mut completed = self.completed.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((.., values)) = completed.as_ref().filter(|(names, at, _)| names == shared && at == solution) {
+        if let Some((.., values)) =
+            completed.as_ref().filter(|(names, at, _)| names == shared && at == solution)
+        {
             return Ok(values.clone());
         }
         let columns = self.positions(shared)?;
@@ -194,7 +221,8 @@ impl LocalSolver for Proposer {
         check_size(block.size, self.columns.len().max(1))?;
         let metric = subproblem.metric.as_ref().unwrap_or(&block.metric).as_diagonal();
         let hold = |(at, &column): (usize, &usize)| {
-            let (around, weight) = (subproblem.frozen.own[at], subproblem.step.weight * metric.map_or(1.0, |metric| metric[at]));
+            let (around, weight) =
+                (subproblem.frozen.own[at], subproblem.step.weight * metric.map_or(1.0, |metric| metric[at]));
             Hold { column, around, charge: weight * (around - subproblem.centre[at]), weight }
         };
         let holds: Vec<Hold> = self.columns.iter().enumerate().map(hold).collect();
@@ -202,7 +230,8 @@ impl LocalSolver for Proposer {
             self.last = solved;
         }
         let Solved { point, value, slope, slack, .. } = &self.last;
-        let (mut point, mut slope): (Vec<f64>, _) = (self.columns.iter().map(|&column| point[column]).collect(), slope.clone());
+        let (mut point, mut slope): (Vec<f64>, _) =
+            (self.columns.iter().map(|&column| point[column]).collect(), slope.clone());
         point.resize(block.size, 0.0);
         slope.resize(block.size, 0.0);
         let mut proposal = Proposal::new(point, slope, vec![0.0; block.size]);

@@ -34,7 +34,9 @@ fn by_party(plans: &[Completed<'_>], value: impl Fn(&Completed<'_>) -> Value) ->
 
 /// The keys that need no other party's plan.
 fn of_parties(plans: &[Completed<'_>]) -> Report {
-    let mean = |(name, copies): (&str, Vec<f64>)| (name.to_owned(), json!(copies.iter().sum::<f64>() / copies.len() as f64));
+    let mean = |(name, copies): (&str, Vec<f64>)| {
+        (name.to_owned(), json!(copies.iter().sum::<f64>() / copies.len() as f64))
+    };
     Report::from_iter([
         ("objectives".into(), by_party(plans, |plan| plan.party.objective(&plan.values).into())),
         ("shared".into(), Value::Object(copies(plans).into_iter().map(mean).collect())),
@@ -50,7 +52,8 @@ pub(super) fn whole(plans: &[Completed<'_>], outcome: &Outcome) -> Report {
     let spread = |copies: &Vec<f64>| {
         copies.iter().copied().fold(f64::MIN, f64::max) - copies.iter().copied().fold(f64::MAX, f64::min)
     };
-    let payment = |plan: &Completed<'_>| outcome.agent(plan.party.name()).and_then(|agent| agent.payment).into();
+    let payment =
+        |plan: &Completed<'_>| outcome.agent(plan.party.name()).and_then(|agent| agent.payment).into();
     let mut report = Report::from_iter([
         ("cost".into(), plans.iter().map(|plan| plan.party.cost(&plan.values)).sum::<f64>().into()),
         ("cost_bound".into(), outcome.cost_bound.into()),
@@ -63,7 +66,10 @@ pub(super) fn whole(plans: &[Completed<'_>], outcome: &Outcome) -> Report {
 
 /// A name as a file's: what could leave the folder, or hide the file, is written as `%` and its code.
 fn file_name(name: &str) -> String {
-    let escape = |(at, c): (usize, char)| match "/\\:*?\"<>|%".contains(c) || c.is_control() || (at == 0 && c == '.') {
+    let escape = |(at, c): (usize, char)| match "/\\:*?\"<>|%".contains(c)
+        || c.is_control()
+        || (at == 0 && c == '.')
+    {
         true => format!("%{:02X}", u32::from(c)),
         false => c.to_string(),
     };

@@ -68,12 +68,14 @@ impl Sharing {
             }
         }
         let block = |offer: &Offer| {
-            let shared = offer.names.iter().filter(|name| offer.is_listed || holders[name.as_str()].len() > 1);
+            let shared =
+                offer.names.iter().filter(|name| offer.is_listed || holders[name.as_str()].len() > 1);
             let mut block = Self::block(&offer.party, shared.cloned().collect());
             if !offer.is_listed {
                 block.names.sort_unstable();
             }
-            let checked = if offers.len() > 1 { check(offer, &block.names, offers, &holders) } else { Ok(()) };
+            let checked =
+                if offers.len() > 1 { check(offer, &block.names, offers, &holders) } else { Ok(()) };
             checked.map(|()| block).map_err(|error| error.for_agent(&offer.party))
         };
         let blocks = offers.iter().map(block).collect::<Result<Vec<_>>>()?;
@@ -87,13 +89,17 @@ impl Sharing {
 fn check(offer: &Offer, shared: &[String], offers: &[Offer], holders: &Holders<'_>) -> Result<()> {
     if let Some(lone) = shared.iter().find(|name| holders[name.as_str()].len() == 1) {
         let own: HashSet<&String> = offer.names.iter().collect();
-        let others: Vec<_> = offers.iter().flat_map(|other| &other.names).filter(|name| !own.contains(name)).collect();
+        let others: Vec<_> =
+            offers.iter().flat_map(|other| &other.names).filter(|name| !own.contains(name)).collect();
         let hint = if others.is_empty() { "remove it".to_owned() } else { suggestion(lone, &others) };
         return Err(Error::new(format!("shares: no other party shares {}; {hint}", quoted(lone))));
     }
     if shared.is_empty() {
-        let message = format!("it shares no column with another party; its columns are {}", some_of(&offer.names));
-        return Err(Error::new(message).with_hint("give shared columns the same names, or solve its file alone"));
+        let message =
+            format!("it shares no column with another party; its columns are {}", some_of(&offer.names));
+        return Err(
+            Error::new(message).with_hint("give shared columns the same names, or solve its file alone")
+        );
     }
     let numbered: Vec<&String> = shared.iter().filter(|name| looks_unnamed(name)).collect();
     if !offer.is_listed && is_by_chance(&numbered, shared, &offer.names) {
@@ -111,7 +117,8 @@ fn check(offer: &Offer, shared: &[String], offers: &[Offer], holders: &Holders<'
 fn is_by_chance(numbered: &[&String], shared: &[String], columns: &[String]) -> bool {
     let could_be_position = |name: &&String| {
         let digits = name.split(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty());
-        digits.is_none_or(|digits| digits.parse().is_ok_and(|number: usize| number <= 10 * columns.len() + 100))
+        digits
+            .is_none_or(|digits| digits.parse().is_ok_and(|number: usize| number <= 10 * columns.len() + 100))
     };
     // Where they are all that is shared of a model with other names, or are codes, its author has chosen them.
     let is_mixed = (1..shared.len()).contains(&numbered.len()) && numbered.iter().all(could_be_position);
@@ -122,25 +129,33 @@ fn notes(offers: &[Offer], holders: &Holders<'_>) -> (Option<String>, Vec<String
     if offers.len() == 1 || offers.iter().all(|offer| offer.is_listed) {
         return (None, Vec::new());
     }
-    let shared: Vec<&str> = holders.iter().filter(|(_, parties)| parties.len() > 1).map(|(name, _)| *name).collect();
-    let count = if shared.len() == 1 { "1 column is".to_owned() } else { format!("{} columns are", shared.len()) };
+    let shared: Vec<&str> =
+        holders.iter().filter(|(_, parties)| parties.len() > 1).map(|(name, _)| *name).collect();
+    let count =
+        if shared.len() == 1 { "1 column is".to_owned() } else { format!("{} columns are", shared.len()) };
     let misspelt = near_miss::find(holders).into_iter().map(|[lone, other]| {
         let [party, partner] = [lone, other].map(|name| quoted(&offers[holders[name][0]].party));
         let (lone, other) = (quoted(lone), quoted(other));
         format!("{lone} of {party} is not shared, though {partner} has {other}. If they are one variable, spell them alike.")
     });
-    (Some(format!("{count} in more than one model, and so shared: {}.", some_of(&shared))), misspelt.collect())
+    (
+        Some(format!("{count} in more than one model, and so shared: {}.", some_of(&shared))),
+        misspelt.collect(),
+    )
 }
 
 /// For each variable, a row `first copy - other copy = 0` for each party after the first that holds it.
 fn agreements(blocks: &[Block], holders: &Holders<'_>) -> Vec<Constraint> {
     let mut groups: BTreeMap<&[usize], Vec<&str>> = BTreeMap::new();
     holders.iter().for_each(|(name, parties)| groups.entry(parties).or_default().push(name));
-    let columns: Vec<HashMap<&str, usize>> = blocks.iter().map(|block| block.names.iter().map(|name| &**name).zip(0..).collect()).collect();
+    let columns: Vec<HashMap<&str, usize>> =
+        blocks.iter().map(|block| block.names.iter().map(|name| &**name).zip(0..).collect()).collect();
     let constraint = |(number, (parties, names)): (usize, (&[usize], Vec<&str>))| {
         let (each, rows) = (parties.len() - 1, (parties.len() - 1) * names.len());
         let mut constraint = Constraint::new(format!("agreement {number}"), Relation::Equal, vec![0.0; rows]);
-        for (rank, (block, columns)) in parties.iter().map(|&party| (&blocks[party], &columns[party])).enumerate() {
+        for (rank, (block, columns)) in
+            parties.iter().map(|&party| (&blocks[party], &columns[party])).enumerate()
+        {
             let (own_rows, sign) = if rank == 0 { (0..each, 1.0) } else { (rank - 1..rank, -1.0) };
             let entries = names.iter().enumerate().flat_map(|(variable, name)| {
                 let column = columns[name];

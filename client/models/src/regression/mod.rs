@@ -13,14 +13,14 @@ mod share;
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use equipoise_solver::{Agent, Outcome, Block, Penalty, Sees};
+use equipoise_solver::{Agent, Block, Outcome, Penalty, Sees};
 use serde_json::json;
 
 use crate::blocks::total;
 use crate::error::{Error, Result, quoted};
 use crate::file::{self, Fields, Shared};
-use crate::limits;
 use crate::kind::{Kind, Report, check_solution};
+use crate::limits;
 use crate::read::table::Table;
 use loss::Loss;
 use party::{Party, Settings, read_target};

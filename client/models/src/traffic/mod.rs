@@ -14,14 +14,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use equipoise_solver::vector::dot;
-use equipoise_solver::{Agent, Outcome, Block};
+use equipoise_solver::{Agent, Block, Outcome};
 use serde_json::json;
 
 use crate::blocks::total;
 use crate::error::{Error, Result};
 use crate::file::{self, Fields, Shared};
-use crate::limits;
 use crate::kind::{Kind, Report};
+use crate::limits;
 use crate::read;
 use crate::read::tntp::{self, Origin};
 use fleet::{Costs, Fleet};

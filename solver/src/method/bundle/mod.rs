@@ -69,7 +69,8 @@ impl Bundle {
         let mut prices = warm.map(|warm| warm.prices.concat()).unwrap_or_default();
         prices.resize(problem.rows().len(), 0.0);
         problem.rows().project(&mut prices);
-        let weight = warm.and_then(|warm| warm.weights.iter().copied().reduce(f64::max)).unwrap_or(FIRST_WEIGHT);
+        let weight =
+            warm.and_then(|warm| warm.weights.iter().copied().reduce(f64::max)).unwrap_or(FIRST_WEIGHT);
         let method = Self {
             plan: Plan::default(),
             mix: Mix::default(),
@@ -115,7 +116,20 @@ impl Bundle {
         }
         let offer = Offer { mix: &self.mix, agreed: &self.agreed, prices: &self.prices, weights: &weights };
         self.plan.consider(problem, context.options, context.rounds, &offer);
-        if std::env::var("TR").is_ok() { eprintln!("{} cost {:.8} w {:.1e}..{:.1e} stiff {:.1e} soft {:.3} K {} x {:.3e} {:?}", context.rounds, self.mix.cost(), weights.iter().copied().fold(f64::MAX, f64::min), weights.iter().copied().fold(0.0, f64::max), self.stiffness, self.softness[0], self.plan.pieces.0[0].len(), self.agreed[0], self.plan.trace()); }
+        if std::env::var("TR").is_ok() {
+            eprintln!(
+                "{} cost {:.8} w {:.1e}..{:.1e} stiff {:.1e} soft {:.3} K {} x {:.3e} {:?}",
+                context.rounds,
+                self.mix.cost(),
+                weights.iter().copied().fold(f64::MAX, f64::min),
+                weights.iter().copied().fold(0.0, f64::max),
+                self.stiffness,
+                self.softness[0],
+                self.plan.pieces.0[0].len(),
+                self.agreed[0],
+                self.plan.trace()
+            );
+        }
         Round::propose(self.subproblems(context))
     }
 
@@ -126,7 +140,8 @@ impl Bundle {
         let pull = 0.5 * square(&self.proximal_weights(problem), &step);
         let missed = self.mix.cost() - proposed.cost() - dot(&charges, &step) - pull - proposed.slack();
         let penalty = square(&self.scales.weights(self.stiffness), &difference(&mixed, &self.agreed));
-        self.uncontested = if missed < UNCONTESTED * penalty { self.uncontested.saturating_add(1) } else { 0 };
+        self.uncontested =
+            if missed < UNCONTESTED * penalty { self.uncontested.saturating_add(1) } else { 0 };
         let is_serious = missed <= CONFIRMED * penalty;
         self.stiffness *= match self.uncontested {
             0 => STIFFENING[usize::from(is_serious)],
@@ -140,7 +155,8 @@ impl Bundle {
         let run = (norm(&self.agreed) / self.furthest).max(1.0);
         self.furthest = self.furthest.max(norm(&self.agreed));
         let stiffness = self.stiffness * (common / self.scales.common).min(run);
-        self.stiffness = stiffness.max(self.stiffness.min(STIFFNESS)).clamp(STIFFNESS_RANGE.0, STIFFNESS_RANGE.1);
+        self.stiffness =
+            stiffness.max(self.stiffness.min(STIFFNESS)).clamp(STIFFNESS_RANGE.0, STIFFNESS_RANGE.1);
         if is_serious {
             self.anchor = charges;
         }
@@ -150,7 +166,8 @@ impl Bundle {
     fn soften(&mut self, problem: &Problem, weights: &[f64], before: &[f64], proposed: &[f64]) {
         let [taken, offered] = [&self.mix.point(), proposed].map(|point| difference(point, before));
         for (softness, (_, span)) in self.softness.iter_mut().zip(problem.parts()) {
-            let [taken, offered] = [&taken, &offered].map(|step| square(&weights[span.clone()], &step[span.clone()]));
+            let [taken, offered] =
+                [&taken, &offered].map(|step| square(&weights[span.clone()], &step[span.clone()]));
             let miss = (SHARE_TAKEN * (offered / taken).sqrt()).clamp(1.0 / SOFTENING.1, SOFTENING.1);
             if offered > 0.0 && miss.is_finite() {
                 *softness = (*softness * miss.powf(SOFTENING.0)).clamp(SOFTNESS_RANGE.0, SOFTNESS_RANGE.1);
@@ -160,7 +177,10 @@ impl Bundle {
 
     fn proximal_weights(&self, problem: &Problem) -> Vec<f64> {
         let mut weights = self.scales.weights(1.0);
-        problem.parts().zip(&self.softness).for_each(|((_, span), &softness)| scale(&mut weights[span], softness));
+        problem
+            .parts()
+            .zip(&self.softness)
+            .for_each(|((_, span), &softness)| scale(&mut weights[span], softness));
         weights
     }
 
@@ -174,7 +194,8 @@ impl Bundle {
             let own = &weights[span.clone()];
             let logs = own.iter().enumerate().map(|(at, weight)| (weight / block.metric.entry(at)).ln());
             let weight = (logs.sum::<f64>() / own.len() as f64).exp();
-            let metric = takes_metric.then(|| Metric::diagonal(own.iter().map(|each| each / weight).collect()).ok());
+            let metric =
+                takes_metric.then(|| Metric::diagonal(own.iter().map(|each| each / weight).collect()).ok());
             let metric = metric.flatten();
             for (local, at) in span.enumerate() {
                 centre[at] -= charges[at] / (weight * metric.as_ref().unwrap_or(&block.metric).entry(local));

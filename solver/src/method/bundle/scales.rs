@@ -38,8 +38,10 @@ fn pooled(problem: &Problem, entries: &[f64]) -> Vec<f64> {
 
 impl Scales {
     pub fn new(problem: &Problem, common: f64) -> Self {
-        let of_block = |block: &crate::Block| (0..block.size).map(|at| block.metric.entry(at)).collect::<Vec<_>>();
-        let (shape, zeros) = (problem.blocks().iter().flat_map(of_block).collect(), vec![0.0; problem.size()]);
+        let of_block =
+            |block: &crate::Block| (0..block.size).map(|at| block.metric.entry(at)).collect::<Vec<_>>();
+        let (shape, zeros) =
+            (problem.blocks().iter().flat_map(of_block).collect(), vec![0.0; problem.size()]);
         Self { common, shape, sizes: zeros.clone(), slopes: zeros.clone(), steepest: zeros }
     }
 
@@ -54,11 +56,17 @@ impl Scales {
     /// If only the proximal term has stopped some of the first proposals, sets the weight at which those would be as
     /// large as the others.
     pub fn rein_in(&mut self, proposed: &Mix) -> bool {
-        let has_run_off = |piece: &&Piece| (0.5..2.0).contains(&(dot(&piece.slope, &piece.point) / piece.value)) && piece.value < 0.0;
+        let has_run_off = |piece: &&Piece| {
+            (0.5..2.0).contains(&(dot(&piece.slope, &piece.point) / piece.value)) && piece.value < 0.0
+        };
         let (far, near): (Vec<&Piece>, Vec<&Piece>) = proposed.0.iter().partition(has_run_off);
         let slope = far.iter().map(|piece| norm(&piece.slope)).fold(0.0, f64::max);
         let distance = far.iter().map(|piece| norm(&piece.point)).fold(0.0, f64::max);
-        let size = near.iter().map(|piece| norm(&piece.point)).filter(|size| *size > 100.0 * FIRST_WEIGHT).reduce(f64::max);
+        let size = near
+            .iter()
+            .map(|piece| norm(&piece.point))
+            .filter(|size| *size > 100.0 * FIRST_WEIGHT)
+            .reduce(f64::max);
         let is_too_far = distance > OWN_WEIGHT.0 * size.unwrap_or(1.0) && slope.is_normal();
         if is_too_far {
             self.common = slope / size.unwrap_or(1.0);
@@ -72,7 +80,8 @@ impl Scales {
         let cost = proposed.gross_cost().max(dot(&proposed.point(), &proposed.slope()).abs());
         let cost = if cost > 100.0 * proposed.slack() { cost } else { 1.0 };
         let (each, usual) = (cost / self.sizes.len() as f64, self.usual().0);
-        self.slopes = self.sizes.iter().map(|&size| each / if size > NOISE * usual { size } else { usual }).collect();
+        self.slopes =
+            self.sizes.iter().map(|&size| each / if size > NOISE * usual { size } else { usual }).collect();
         self.reshape();
         let weight = FIRST_PRICES * cost / square(&self.shape, &self.sizes);
         self.common = if weight.is_normal() { weight } else { 1.0 };
@@ -87,13 +96,17 @@ impl Scales {
         let slopes = pooled(problem, &proposed.slope());
         self.slopes.iter_mut().zip(&slopes).for_each(|(slope, new)| *slope = new.max(FADING.1 * *slope));
         let (_, usual) = self.usual();
-        self.steepest.iter_mut().zip(slopes).for_each(|(steepest, new)| *steepest = steepest.max(new / usual).min(1.0));
+        self.steepest
+            .iter_mut()
+            .zip(slopes)
+            .for_each(|(steepest, new)| *steepest = steepest.max(new / usual).min(1.0));
         // Past any bound that a model could have, the weights hold, so that the agents get to agree.
         if agreed.iter().any(|value| value.abs() > ENDLESS) {
             return;
         }
         self.reshape();
-        let prices: f64 = charges.iter().zip(&self.shape).map(|(charge, shape)| charge * charge / shape).sum();
+        let prices: f64 =
+            charges.iter().zip(&self.shape).map(|(charge, shape)| charge * charge / shape).sum();
         let sizes = square(&self.shape, &self.sizes);
         let wanted = (prices / square(&self.shape, agreed).max(VANISHED * sizes)).sqrt();
         let common = (self.common * wanted.max(VANISHED * proposed.gross_cost() / sizes)).sqrt();
