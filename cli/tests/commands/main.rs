@@ -7,6 +7,7 @@ mod games;
 mod limits;
 mod measurements;
 mod operations;
+mod plans;
 mod quotas;
 mod readers;
 mod remote;

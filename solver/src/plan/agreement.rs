@@ -1,6 +1,6 @@
 //! How far a mix is from meeting the shared constraints, variable by variable.
 
-use super::{CANCELLED, Offer, ZERO, tolerance};
+use super::{CANCELLED, Offer, ROUNDING, ZERO, tolerance};
 use crate::options::Options;
 use crate::problem::Problem;
 use crate::vector::{difference, largest, norm};
@@ -35,7 +35,7 @@ impl Agreement {
             let (usual, widest) = ((usual / weights[at]).sqrt(), widest[at].max(offer.agreed[at].abs()));
             // Copies that all agree on zero have only the size of their proposals. A far one must not count.
             let least = (CANCELLED * widest.min(1.0)).max(point[at].abs()).max(f64::MIN_POSITIVE.sqrt());
-            sizes.push(least.max(usual));
+            sizes.push(least.max(if widest > ROUNDING * usual { usual.min(widest) } else { usual }));
             // A variable that has always been small is measured by its own size, until only rounding is left.
             let is_rounding = away[at].abs() <= (10.0 * ZERO * usual).max(options.absolute_tolerance);
             let size =

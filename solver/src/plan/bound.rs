@@ -8,7 +8,10 @@ use super::master::add_constraints;
 use super::pieces::{Mix, Piece, Pieces};
 use super::program::{Program, shares};
 use crate::problem::{Domain, Problem, entry};
-use crate::vector::{add_scaled, dot};
+use crate::vector::dot;
+
+/// What the program leaves of the slopes counts over the whole region, so it must be solved to the last digits.
+const TOLERANCE: f64 = 1e-12;
 
 pub(super) struct Bound {
     pub prices: Vec<f64>,
@@ -29,77 +32,76 @@ impl Bound {
     }
 }
 
-/// Bounds the cost within `radii` of the mix. `scale` is a cost that the bound should be exact beside.
-pub(super) fn solve(
-    problem: &Problem,
-    pieces: &mut Pieces,
-    mix: &Mix,
+/// The points within `radii` of a mix, and within the public boxes.
+pub(super) struct Region<'a> {
+    problem: &'a Problem,
+    mix: &'a Mix,
     radii: Vec<f64>,
-    scale: f64,
-) -> Option<Bound> {
-    let (mut program, point) = (Program::default(), mix.point());
-    // How far each variable can go down and up within its public box.
-    let mut room = Vec::with_capacity(radii.len());
-    for (block, span) in problem.parts() {
-        for (local, at) in span.enumerate() {
-            let (down, up) = match &block.domain {
-                Domain::Box { lower, upper } => {
-                    (point[at] - entry(lower, local), entry(upper, local) - point[at])
-                }
-                _ => (f64::INFINITY, f64::INFINITY),
-            };
-            program.variable(0.0, 0.0);
-            program.row([(at, -1.0)], false, (down / radii[at]).min(1.0));
-            program.row([(at, 1.0)], false, (up / radii[at]).min(1.0));
-            room.push((down, up));
-        }
-    }
-    let rows = add_constraints(&mut program, problem, &point, &radii);
-    let mut places = Vec::new();
-    for (((_, span), own), mixed) in problem.parts().zip(&pieces.0).zip(&mix.0) {
-        let cost = program.variable(1.0, 0.0);
-        let add = |piece: &Piece| {
-            let slopes: Vec<f64> = piece
-                .slope
-                .iter()
-                .zip(&radii[span.clone()])
-                .map(|(slope, radius)| slope * radius / scale)
-                .collect();
-            let room = (mixed.value - piece.cut(&mixed.point)) / scale;
-            let length = slopes.iter().fold(room.abs().max(1.0), |most, slope| most.max(slope.abs()));
-            let entries =
-                span.clone().zip(slopes).chain([(cost, -1.0)]).map(|(at, entry)| (at, entry / length));
-            (program.row(entries, false, room / length), length)
-        };
-        places.push(own.iter().map(add).collect::<Vec<_>>());
-    }
-    let (_, multipliers) = program.solve()?;
-    let unscaled = |rows: &Vec<(usize, f64)>| {
-        rows.iter().map(|&(row, length)| multipliers[row] / length).collect::<Vec<_>>()
-    };
+    /// How far each variable can go down and up within its box.
+    room: Vec<(f64, f64)>,
+}
 
-    let shares: Vec<Vec<f64>> = places.iter().map(|own| shares(&unscaled(own))).collect::<Option<_>>()?;
-    let mut prices: Vec<f64> = unscaled(&rows).iter().map(|price| price * scale).collect();
-    problem.rows().project(&mut prices);
-    let cuts = pieces.mix(&shares);
-    let (mut slope, mut terms) = (cuts.slope(), problem.rows().charge_sizes(&prices));
-    problem.rows().add_charges(&mut slope, &prices);
-    for (((_, span), own), shares) in problem.parts().zip(&pieces.0).zip(&shares) {
-        for (piece, &share) in own.iter().zip(shares) {
-            add_scaled(
-                &mut terms[span.clone()],
-                share,
-                &piece.slope.iter().map(|slope| slope.abs()).collect::<Vec<_>>(),
-            );
+impl<'a> Region<'a> {
+    pub fn new(problem: &'a Problem, mix: &'a Mix, radii: Vec<f64>) -> Self {
+        let mut room = Vec::with_capacity(radii.len());
+        for (block, piece) in problem.blocks().iter().zip(&mix.0) {
+            room.extend(piece.point.iter().enumerate().map(|(at, x)| match &block.domain {
+                Domain::Box { lower, upper } => (x - entry(lower, at), entry(upper, at) - x),
+                _ => (f64::INFINITY, f64::INFINITY),
+            }));
         }
+        Self { problem, mix, radii, room }
     }
-    let mut nearby = cuts.0.iter().zip(&mix.0).map(|(cut, mixed)| cut.cut(&mixed.point)).sum::<f64>();
-    nearby += dot(&prices, &problem.rows().excess(&point));
-    let mut left = Vec::with_capacity(radii.len());
-    for (at, (down, up)) in room.into_iter().enumerate() {
-        let room = if slope[at] > 0.0 { down } else { up };
-        nearby -= slope[at].abs() * room.min(radii[at]);
-        left.push((if room <= radii[at] { 0.0 } else { slope[at].abs() }, terms[at]));
+
+    /// The bound from the best mix of all cuts. `scale` is a cost that it should be exact beside.
+    pub fn best_bound(&self, pieces: &mut Pieces, scale: f64) -> Option<Bound> {
+        let (&Self { problem, mix, ref radii, .. }, mut program) = (self, Program::default());
+        for ((down, up), radius) in self.room.iter().zip(radii) {
+            let at = program.variable(0.0, 0.0);
+            program.row([(at, -1.0)], false, (down / radius).min(1.0));
+            program.row([(at, 1.0)], false, (up / radius).min(1.0));
+        }
+        let rows = add_constraints(&mut program, problem, &mix.point(), radii);
+        let mut places = Vec::new();
+        for (((_, span), own), mixed) in problem.parts().zip(&pieces.0).zip(&mix.0) {
+            let cost = program.variable(1.0, 0.0);
+            let add = |piece: &Piece| {
+                let slopes: Vec<f64> = piece.slope.iter().zip(&radii[span.clone()]).map(|(slope, radius)| slope * radius / scale).collect();
+                let room = (mixed.value - piece.cut(&mixed.point)) / scale;
+                let length = slopes.iter().fold(room.abs().max(1.0), |most, slope| most.max(slope.abs()));
+                let entries = span.clone().zip(slopes).chain([(cost, -1.0)]).map(|(at, entry)| (at, entry / length));
+                (program.row(entries, false, room / length), length)
+            };
+            places.push(own.iter().map(add).collect::<Vec<_>>());
+        }
+        let (_, multipliers) = program.solve(TOLERANCE)?;
+        let unscaled = |rows: &Vec<(usize, f64)>| rows.iter().map(|&(row, length)| multipliers[row] / length).collect::<Vec<_>>();
+        let shares: Vec<Vec<f64>> = places.iter().map(|own| shares(&unscaled(own))).collect::<Option<_>>()?;
+        let mut prices: Vec<f64> = unscaled(&rows).iter().map(|price| price * scale).collect();
+        problem.rows().project(&mut prices);
+        let mut terms = vec![0.0; radii.len()];
+        for (((_, span), own), shares) in problem.parts().zip(&pieces.0).zip(&shares) {
+            for (piece, &share) in own.iter().zip(shares) {
+                terms[span.clone()].iter_mut().zip(piece.slope.iter()).for_each(|(sum, slope)| *sum += share * slope.abs());
+            }
+        }
+        let mut bound = self.bound(&pieces.mix(&shares), prices)?;
+        bound.left.iter_mut().zip(terms).for_each(|(left, terms)| left.1 = left.1.max(terms));
+        Some(bound)
     }
-    nearby.is_finite().then_some(Bound { prices, nearby, left, radii })
+
+    /// The bound from one cut of each agent, at these prices.
+    pub fn bound(&self, cuts: &Mix, prices: Vec<f64>) -> Option<Bound> {
+        let (rows, mut slope) = (self.problem.rows(), cuts.slope());
+        rows.add_charges(&mut slope, &prices);
+        let mut nearby: f64 = cuts.0.iter().zip(&self.mix.0).map(|(cut, mixed)| cut.cut(&mixed.point)).sum();
+        nearby += dot(&prices, &rows.excess(&self.mix.point()));
+        let mut left = Vec::with_capacity(slope.len());
+        for (at, charge) in rows.charge_sizes(&prices).into_iter().enumerate() {
+            let (room, radius) = (if slope[at] > 0.0 { self.room[at].0 } else { self.room[at].1 }, self.radii[at]);
+            nearby -= slope[at].abs() * room.min(radius);
+            left.push((if room <= radius { 0.0 } else { slope[at].abs() }, charge));
+        }
+        nearby.is_finite().then_some(Bound { prices, nearby, left, radii: self.radii.clone() })
+    }
 }

@@ -36,7 +36,7 @@ impl Plan {
         if best.error() <= tolerance(options) {
             let least = match self.bound {
                 Some(_) => "the least, as the bound proves",
-                None => "the least among plans of up to ten times this size",
+                None => "the least among plans of up to twice this size",
             };
             let agreed = match problem.rows().is_empty() {
                 true => "The".to_owned(),

@@ -8,6 +8,7 @@ use super::program::{Program, shares};
 use crate::problem::Problem;
 use crate::vector::{difference, dot, norm};
 
+const TOLERANCE: f64 = 1e-9;
 /// A piece is far if it is this many times further off than the nearest.
 const FAR: f64 = 1e2;
 
@@ -98,7 +99,7 @@ pub(crate) fn solve(
         own.iter().for_each(|&(share, _)| _ = program.row([(share, -1.0)], false, 0.0));
         places.push(own);
     }
-    let (x, multipliers) = program.solve()?;
+    let (x, multipliers) = program.solve(TOLERANCE)?;
     let mut prices: Vec<f64> = rows.iter().map(|&(row, length)| multipliers[row] * scale / length).collect();
     problem.rows().project(&mut prices);
     Some(Master {

@@ -12,6 +12,7 @@ mod program;
 mod report;
 
 use agreement::Agreement;
+use bound::Region;
 pub(crate) use pieces::{Mix, Piece, Pieces};
 use serde::{Deserialize, Serialize};
 
@@ -27,9 +28,11 @@ const CANCELLED: f64 = 1e-3;
 const ROUNDING: f64 = 1e-7;
 /// A cost below this share of those that were proposed is zero.
 const ZERO: f64 = 1e-10;
-/// Without a proof, the slopes must cancel to this share, and the bound must hold within so many times each size.
+/// Without a proof, the slopes must cancel to this share, and the bound must hold within each variable's size.
 const BALANCED: f64 = 1e-2;
-const REACH: f64 = 10.0;
+/// A thin margin can still hide a far optimum. So no variable may grow by this factor in so many rounds of trial.
+const GROWN: f64 = 1.5;
+const TRIAL_ROUNDS: u64 = 8;
 /// The agents can't agree once that is proven to cost this many times what they would pay alone.
 const IMPOSSIBLE: f64 = 1e12;
 /// An agreed value that passes this while the cost falls has no end. Modelling tools write no bound beyond it.
@@ -57,6 +60,9 @@ pub(crate) struct Offer<'a> {
     pub agreed: &'a [f64],
     pub prices: &'a [f64],
     pub weights: &'a [f64],
+    /// The last proposals, and the prices that they answered.
+    pub proposed: &'a Mix,
+    pub asked: &'a [f64],
 }
 
 /// An offer that has been judged.
@@ -97,6 +103,8 @@ pub(crate) struct Plan {
     latest: Option<Judged>,
     /// The greatest proven bound.
     bound: Option<f64>,
+    /// The round since which only a proof has been missing, and the variables' sizes then.
+    trial: Option<(u64, Vec<f64>)>,
     /// The largest sum of the sizes of the costs in one round.
     dearest: f64,
     /// That sum in the first round, when the agents paid no prices.
@@ -112,7 +120,7 @@ pub(crate) struct Plan {
 }
 
 /// The error at which a plan has converged. The solves can't show a smaller one than the least.
-fn tolerance(options: &Options) -> f64 {
+pub(crate) fn tolerance(options: &Options) -> f64 {
     options.tolerance.max(100.0 * ZERO)
 }
 
@@ -148,6 +156,17 @@ impl Plan {
         })
     }
 
+    /// Whether the next proposals should go far, to show if a plan without a proof has more to gain.
+    pub fn is_on_trial(&self, round: u64) -> bool {
+        self.trial.as_ref().is_some_and(|(since, _)| round < since + TRIAL_ROUNDS)
+    }
+
+    /// Begins a trial, unless the point has kept its size since the last began. Returns whether that has ended.
+    fn stands_trial(&mut self, round: u64, point: &[f64], sizes: &[f64]) -> bool {
+        self.trial.take_if(|(_, then)| point.iter().zip(then).any(|(x, size)| x.abs() > GROWN * *size));
+        round >= self.trial.get_or_insert_with(|| (round, sizes.to_vec())).0 + TRIAL_ROUNDS
+    }
+
     /// Judges an offer in `round`, and keeps it if it is the best.
     pub fn consider(&mut self, problem: &Problem, options: &Options, round: u64, offer: &Offer<'_>) {
         let (mix, point, allowed) = (offer.mix, offer.mix.point(), tolerance(options));
@@ -172,19 +191,27 @@ impl Plan {
         }
 
         let radii =
-            agreement.sizes.iter().zip(&away).map(|(size, away)| REACH * size.max(away.abs())).collect();
-        let found =
-            bound::solve(problem, &mut self.pieces, mix, radii, scale.max(zero).max(worth(offer.prices)));
-        if let Some(found) = found.as_ref().filter(|found| found.is_balanced(ROUNDING, ZERO * scale)) {
+            agreement.sizes.iter().zip(&away).map(|(size, away)| size.max(away.abs())).collect();
+        let region = Region::new(problem, mix, radii);
+        let of_all = region.best_bound(&mut self.pieces, scale.max(zero).max(worth(offer.prices)));
+        // Where the agents have confirmed the last prices exactly, their answers say more than the rounded program.
+        let of_last = region.bound(offer.proposed, offer.asked.to_vec());
+        let found = of_all.into_iter().chain(of_last).max_by(|a, b| a.nearby.total_cmp(&b.nearby));
+        if let Some(found) = found.as_ref().filter(|found| found.is_balanced(ROUNDING, 10.0 * ZERO * scale)) {
             self.bound = Some(self.bound.map_or(found.nearby, |bound| bound.max(found.nearby)));
         }
         self.is_impossible = found.as_ref().is_some_and(|found| {
             found.nearby > impossible.max(mix.gross_cost() / ROUNDING)
                 && found.is_balanced(ROUNDING, ROUNDING * found.nearby)
         });
-        let negligible = CANCELLED * (allowed * scale).max(zero);
+        let negligible = BALANCED * (allowed * scale).max(zero);
         let nearby = found.as_ref().filter(|found| found.is_balanced(BALANCED, negligible));
-        let bound = self.bound.or(nearby.map(|found| found.nearby)).unwrap_or(f64::NEG_INFINITY);
+        let closes = |bound: f64| is_near && (mix.cost() - bound).abs() <= (allowed * scale).max(zero);
+        let unproven = nearby.map(|found| found.nearby).filter(|&bound| closes(bound) && !self.bound.is_some_and(closes));
+        let has_stood = unproven.is_some() && self.stands_trial(round, &point, &agreement.sizes);
+        // A loose bound from an early round must not hold up a plan that would converge without it.
+        self.bound.take_if(|_| has_stood);
+        let bound = self.bound.or(unproven.filter(|_| has_stood)).unwrap_or(f64::NEG_INFINITY);
         let hoped = found.as_ref().map_or(1.0, |found| (mix.cost() - found.nearby).abs() / scale);
         let prices = found.map_or_else(|| offer.prices.to_vec(), |found| found.prices);
         let open = (mix.cost() - bound).abs().max(worth(offer.prices)).max(worth(&prices));

@@ -3,8 +3,6 @@
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, ZeroConeT};
 
-/// Clarabel's tolerances. No answer is trusted: each is only used to pick weights, whose effect is then worked out.
-const TOLERANCE: f64 = 1e-9;
 const MOST_ITERATIONS: u32 = 60;
 
 /// Minimise `linear' x + sum(curvature * x^2) / 2`, under rows `a' x <= b` or `a' x = b`.
@@ -42,8 +40,9 @@ impl Program {
         self.bounds.len() - 1
     }
 
-    /// The variables and the rows' multipliers where Clarabel stopped, if they are finite.
-    pub fn solve(self) -> Option<(Vec<f64>, Vec<f64>)> {
+    /// The variables and the rows' multipliers where Clarabel stopped, if they are finite. No answer is trusted:
+    /// each is only used to pick shares, whose effect is then worked out.
+    pub fn solve(self, tolerance: f64) -> Option<(Vec<f64>, Vec<f64>)> {
         let (size, (rows, columns, values)) = (self.linear.len(), self.entries);
         if ![&self.linear, &self.bounds, &values].iter().all(|part| part.iter().all(|x| x.is_finite())) {
             return None;
@@ -58,9 +57,9 @@ impl Program {
             verbose: false,
             max_threads: 1,
             max_iter: MOST_ITERATIONS,
-            tol_gap_abs: TOLERANCE,
-            tol_gap_rel: TOLERANCE,
-            tol_feas: TOLERANCE,
+            tol_gap_abs: tolerance,
+            tol_gap_rel: tolerance,
+            tol_feas: tolerance,
             ..DefaultSettings::default()
         };
         let mut solver =

@@ -3,6 +3,7 @@
 mod affine;
 mod files;
 mod game;
+mod plan;
 mod regression;
 mod traffic;
 

@@ -10,12 +10,13 @@ mod tuning;
 use scales::Scales;
 use serde::{Deserialize, Serialize};
 use tuning::{
-    CONFIRMED, FIRST_WEIGHT, SHARE_TAKEN, SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS,
+    CONFIRMED, FIRST_WEIGHT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN, SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS,
     STIFFNESS_RANGE, UNCONTESTED,
 };
 
 use super::context::Context;
-use crate::plan::{Mix, Offer, Plan, master, may_be_plan};
+use crate::plan::master::{self, Master};
+use crate::plan::{Mix, Offer, Plan, may_be_plan, tolerance};
 use crate::problem::{Learnt, Metric, Problem};
 use crate::round::{Proposals, Round, Subproblems};
 use crate::task::Step;
@@ -41,6 +42,8 @@ pub(crate) struct Bundle {
     uncontested: u8,
     /// The largest norm of the first proposals and of the agreed points since.
     furthest: f64,
+    /// Whether the agents are asked for far proposals, which try a plan that has no proof.
+    is_probing: bool,
 }
 
 /// Whether the session can turn out to be a plan, which only the first proposals show.
@@ -82,6 +85,7 @@ impl Bundle {
             softness: vec![SOFTNESS; problem.blocks().len()],
             uncontested: 0,
             furthest: 0.0,
+            is_probing: false,
         };
         let first = method.subproblems(context);
         (method, first)
@@ -95,11 +99,12 @@ impl Bundle {
         }
         match before.is_empty() {
             true => {
-                self.scales.guess(problem, &proposed);
+                self.scales.guess(problem, &proposed, &self.anchor);
                 self.furthest = norm(&proposals.point);
             }
             false => self.move_prices(problem, &proposed),
         }
+        let asked = self.prices.clone();
         self.plan.add(problem, &proposed, &self.mix);
         let penalties = self.scales.weights(self.stiffness);
         match master::solve(problem, &self.plan.pieces, &self.anchor, &penalties, &self.agreed) {
@@ -107,15 +112,21 @@ impl Bundle {
                 self.mix = self.plan.pieces.mix(&found.shares);
                 (self.agreed, self.prices) = (found.agreed, found.prices);
             }
-            None if before.is_empty() => self.mix = proposed,
+            None if before.is_empty() => self.mix = proposed.clone(),
             None => {}
         }
         let weights = self.scales.weights(1.0);
-        if !before.is_empty() {
+        if !before.is_empty() && !self.is_probing {
             self.soften(problem, &weights, &before, &proposals.point);
         }
-        let offer = Offer { mix: &self.mix, agreed: &self.agreed, prices: &self.prices, weights: &weights };
+        let polished = self.polish(context, &weights);
+        let (mix, agreed, prices) = match &polished {
+            Some((mix, found)) => (mix, &found.agreed, &found.prices),
+            None => (&self.mix, &self.agreed, &self.prices),
+        };
+        let offer = Offer { mix, agreed, prices, weights: &weights, proposed: &proposed, asked: &asked };
         self.plan.consider(problem, context.options, context.rounds, &offer);
+        self.is_probing = self.plan.is_on_trial(context.rounds);
         if std::env::var("TR").is_ok() {
             eprintln!(
                 "{} cost {:.8} w {:.1e}..{:.1e} stiff {:.1e} soft {:.3} K {} x {:.3e} {:?}",
@@ -133,6 +144,19 @@ impl Bundle {
         Round::propose(self.subproblems(context))
     }
 
+    /// The cheapest mix on which the agents agree, if the pieces hold one. The prices may take long to lead there.
+    fn polish(&mut self, context: &Context<'_>, weights: &[f64]) -> Option<(Mix, Master)> {
+        let problem = context.problem;
+        if problem.size() > POLISHING.0 && !context.rounds.is_multiple_of(POLISHING.1) {
+            return None;
+        }
+        let (charges, penalties) = (problem.rows().charges(&self.prices), self.scales.weights(POLISHING_STIFFNESS));
+        let found = master::solve(problem, &self.plan.pieces, &charges, &penalties, &self.agreed)?;
+        let mix = self.plan.pieces.mix(&found.shares);
+        let apart = square(weights, &difference(&mix.point(), &found.agreed));
+        (apart < tolerance(context.options).powi(2) * square(weights, &found.agreed)).then_some((mix, found))
+    }
+
     /// Takes a serious step or a null step, by how much better than the mix the agents answered the prices.
     fn move_prices(&mut self, problem: &Problem, proposed: &Mix) {
         let (charges, mixed) = (problem.rows().charges(&self.prices), self.mix.point());
@@ -140,16 +164,19 @@ impl Bundle {
         let pull = 0.5 * square(&self.proximal_weights(problem), &step);
         let missed = self.mix.cost() - proposed.cost() - dot(&charges, &step) - pull - proposed.slack();
         let penalty = square(&self.scales.weights(self.stiffness), &difference(&mixed, &self.agreed));
-        self.uncontested =
-            if missed < UNCONTESTED * penalty { self.uncontested.saturating_add(1) } else { 0 };
+        // A disagreement that is lost in rounding calls for no stiffer penalty.
+        let is_agreed = penalty <= proposed.slack() + f64::EPSILON * proposed.gross_cost();
+        self.uncontested = if missed < UNCONTESTED * penalty && !is_agreed { self.uncontested.saturating_add(1) } else { 0 };
         let is_serious = missed <= CONFIRMED * penalty;
         self.stiffness *= match self.uncontested {
-            0 => STIFFENING[usize::from(is_serious)],
+            0 => STIFFENING[usize::from(is_serious && !is_agreed)],
             in_a_row => STIFFENING[2].powi(in_a_row.into()),
         };
 
         let common = self.scales.common;
-        self.scales.learn(problem, proposed, &self.agreed, &charges);
+        if !self.is_probing {
+            self.scales.learn(problem, proposed, &self.agreed, &charges);
+        }
         // A weight that grows has raised the penalty already. One that falls as the point runs off must not lower
         // it, or the agents gain without end by disagreeing.
         let run = (norm(&self.agreed) / self.furthest).max(1.0);
@@ -180,7 +207,7 @@ impl Bundle {
         problem
             .parts()
             .zip(&self.softness)
-            .for_each(|((_, span), &softness)| scale(&mut weights[span], softness));
+            .for_each(|((_, span), &softness)| scale(&mut weights[span], if self.is_probing { PROBING_SOFTNESS } else { softness }));
         weights
     }
 

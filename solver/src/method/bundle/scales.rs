@@ -16,8 +16,6 @@ pub(super) struct Scales {
     /// How large each variable and its slope have lately been.
     sizes: Vec<f64>,
     slopes: Vec<f64>,
-    /// Its largest slope so far, over the usual one at that time.
-    steepest: Vec<f64>,
 }
 
 /// The size of each entry, and for the copies of one variable the largest of theirs.
@@ -42,11 +40,11 @@ impl Scales {
             |block: &crate::Block| (0..block.size).map(|at| block.metric.entry(at)).collect::<Vec<_>>();
         let (shape, zeros) =
             (problem.blocks().iter().flat_map(of_block).collect(), vec![0.0; problem.size()]);
-        Self { common, shape, sizes: zeros.clone(), slopes: zeros.clone(), steepest: zeros }
+        Self { common, shape, sizes: zeros.clone(), slopes: zeros }
     }
 
     pub fn fit(&self, problem: &Problem) -> bool {
-        [self.shape.len(), self.sizes.len(), self.slopes.len(), self.steepest.len()] == [problem.size(); 4]
+        [self.shape.len(), self.sizes.len(), self.slopes.len()] == [problem.size(); 3]
     }
 
     pub fn weights(&self, factor: f64) -> Vec<f64> {
@@ -75,15 +73,20 @@ impl Scales {
     }
 
     /// Takes the first proposals. They had no prices to answer, so their costs stand in for those.
-    pub fn guess(&mut self, problem: &Problem, proposed: &Mix) {
+    pub fn guess(&mut self, problem: &Problem, proposed: &Mix, charges: &[f64]) {
         self.sizes = pooled(problem, &proposed.point());
         let cost = proposed.gross_cost().max(dot(&proposed.point(), &proposed.slope()).abs());
         let cost = if cost > 100.0 * proposed.slack() { cost } else { 1.0 };
-        let (each, usual) = (cost / self.sizes.len() as f64, self.usual().0);
-        self.slopes =
-            self.sizes.iter().map(|&size| each / if size > NOISE * usual { size } else { usual }).collect();
+        let noise = NOISE * self.sizes.iter().copied().fold(0.0, f64::max);
+        let each = cost / self.sizes.len() as f64;
+        self.slopes = self.sizes.iter().map(|&size| if size > noise { each / size } else { 0.0 }).collect();
+        let usual = self.usual().1;
+        self.slopes.iter_mut().filter(|slope| **slope == 0.0).for_each(|slope| *slope = usual);
         self.reshape();
-        let weight = FIRST_PRICES * cost / square(&self.shape, &self.sizes);
+        self.slopes.fill(0.0);
+        let sizes = square(&self.shape, &self.sizes);
+        let weight = Some((self.dual_square(charges) / sizes).sqrt()).filter(|of_warm_start| *of_warm_start > 0.0);
+        let weight = weight.unwrap_or(FIRST_PRICES * cost / sizes);
         self.common = if weight.is_normal() { weight } else { 1.0 };
     }
 
@@ -95,31 +98,34 @@ impl Scales {
         }
         let slopes = pooled(problem, &proposed.slope());
         self.slopes.iter_mut().zip(&slopes).for_each(|(slope, new)| *slope = new.max(FADING.1 * *slope));
-        let (_, usual) = self.usual();
-        self.steepest
-            .iter_mut()
-            .zip(slopes)
-            .for_each(|(steepest, new)| *steepest = steepest.max(new / usual).min(1.0));
         // Past any bound that a model could have, the weights hold, so that the agents get to agree.
         if agreed.iter().any(|value| value.abs() > ENDLESS) {
             return;
         }
         self.reshape();
-        let prices: f64 =
-            charges.iter().zip(&self.shape).map(|(charge, shape)| charge * charge / shape).sum();
+        let prices = self.dual_square(charges);
         let sizes = square(&self.shape, &self.sizes);
         let wanted = (prices / square(&self.shape, agreed).max(VANISHED * sizes)).sqrt();
         let common = (self.common * wanted.max(VANISHED * proposed.gross_cost() / sizes)).sqrt();
         self.common = if common.is_normal() { common } else { self.common };
     }
 
-    /// The median of the sizes that are not noise, and the slope at which that size is worth the mean.
+    fn dual_square(&self, charges: &[f64]) -> f64 {
+        charges.iter().zip(&self.shape).map(|(charge, shape)| charge * charge / shape).sum()
+    }
+
+    /// The median size, and the slope at which that is worth the mean. Each size counts by its worth, which has no
+    /// units, so that the many variables near zero don't set it.
     fn usual(&self) -> (f64, f64) {
-        let noise = NOISE * NOISE * self.sizes.iter().copied().fold(0.0, f64::max);
-        let mut sizes: Vec<f64> = self.sizes.iter().copied().filter(|size| *size > noise).collect();
-        sizes.sort_by(f64::total_cmp);
-        let size = sizes.get(sizes.len() / 2).copied().unwrap_or(1.0);
-        (size, dot(&self.sizes, &self.slopes) / sizes.len() as f64 / size)
+        let mut pairs: Vec<(f64, f64)> = self.sizes.iter().zip(&self.slopes).map(|(size, slope)| (*size, size * slope)).collect();
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (total, mut below) = (dot(&self.sizes, &self.slopes), 0.0);
+        let is_middle = |pair: &&(f64, f64)| {
+            below += pair.1;
+            below > 0.5 * total
+        };
+        let size = pairs.iter().find(is_middle).map_or(1.0, |pair| pair.0);
+        (size, total / self.sizes.iter().filter(|own| **own > NOISE * size).count() as f64 / size)
     }
 
     /// Gives its own weight to each variable that seems to be in other units than the rest.
@@ -130,9 +136,7 @@ impl Scales {
             let (size, slope) = (self.sizes[at] / usual_size, self.slopes[at] / usual_slope);
             // A small size alone must not raise the weight, which would keep the size small.
             let own = (slope / size).min(slope * slope);
-            // A slope that has once been usual is small for want of a price, and not for its units.
-            let least = LEAST_OWN_WEIGHT * self.steepest[at].max(NOISE) / size.max(1.0).powi(2);
-            let own = own.max(least).ln();
+            let own = own.max(LEAST_OWN_WEIGHT / size.max(1.0).powi(2)).ln();
             *shape = (own * ((own.abs() - near) / (far - near)).clamp(0.0, 1.0)).exp();
         }
     }
@@ -145,7 +149,7 @@ mod tests {
     #[test]
     fn only_a_variable_in_other_units_gets_its_own_weight() {
         let (sizes, slopes) = (vec![1.0, 3.0, 0.5, 1e4, 1e-4, 1e-6], vec![2.0, 1.0, 1.0, 1e-4, 1e4, 1.0]);
-        let mut scales = Scales { common: 1.0, shape: vec![1.0; 6], sizes, slopes, steepest: vec![1.0; 6] };
+        let mut scales = Scales { common: 1.0, shape: vec![1.0; 6], sizes, slopes };
         scales.reshape();
         let powers: Vec<f64> = scales.shape.iter().map(|shape| shape.log10().round()).collect();
         assert_eq!(powers, [0.0, 0.0, 0.0, -8.0, 8.0, 0.0]);

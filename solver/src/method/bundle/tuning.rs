@@ -15,9 +15,16 @@ pub const UNCONTESTED: f64 = 0.1;
 /// The factors on the stiffness: after a null step, a serious one, and each uncontested one in a row.
 pub const STIFFENING: [f64; 3] = [0.9, 1.5, 3.0];
 
+/// A second master, under this stiffness, looks for a mix on which all agree.
+pub const POLISHING_STIFFNESS: f64 = 1e5;
+/// It takes as long as the first, so with more than so many variables it runs only once in so many rounds.
+pub const POLISHING: (usize, u64) = (200, 5);
+
 /// An agent's proximal weight over the weight. Light subproblems land on vertices, which the master needs as columns.
 pub const SOFTNESS: f64 = 0.1;
-pub const SOFTNESS_RANGE: (f64, f64) = (1e-3, 3.0);
+pub const SOFTNESS_RANGE: (f64, f64) = (1e-5, 3.0);
+/// The softness under which even a margin at the level of rounding moves a proposal by its own size.
+pub const PROBING_SOFTNESS: f64 = 1e-7;
 /// The mix should move by about this share of the way to a proposal: more says that the proposal was too timid.
 pub const SHARE_TAKEN: f64 = 0.15;
 /// The softness changes by this power of the miss, which counts up to this factor.
