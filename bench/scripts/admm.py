@@ -37,7 +37,9 @@ class Party:
         parts = (hessian.value_, hessian.index_, hessian.start_) if hessian.dim_ else (size, size)
         self.upper = sign * sparse.csc_array(parts, shape=(size, size)).T
         entries = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
-        rows = sparse.vstack([sparse.csc_array(entries, shape=(lp.num_row_, size)), sparse.eye_array(size)]).tocsr()
+        rows = sparse.vstack(
+            [sparse.csc_array(entries, shape=(lp.num_row_, size)), sparse.eye_array(size)]
+        ).tocsr()
         low, high = np.r_[lp.row_lower_, lp.col_lower_], np.r_[lp.row_upper_, lp.col_upper_]
         kinds = [low == high, (low < high) & np.isfinite(high), (low < high) & np.isfinite(low)]
         self.rows = sparse.csc_matrix(sparse.vstack([rows[kinds[0]], rows[kinds[1]], -rows[kinds[2]]]))
@@ -54,7 +56,9 @@ class Party:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.tol_gap_rel, settings.tol_feas = False, 1e-10, 1e-10
         quadratic = sparse.csc_matrix(self.upper + sparse.diags_array(pull))
-        x = np.array(clarabel.DefaultSolver(quadratic, linear, self.rows, self.sides, self.cones, settings).solve().x)
+        x = np.array(
+            clarabel.DefaultSolver(quadratic, linear, self.rows, self.sides, self.cones, settings).solve().x
+        )
         square = x @ (self.upper @ x) - self.upper.diagonal() @ x**2 / 2
         return x[self.columns], float(self.constant + self.linear @ x + square)
 
@@ -99,11 +103,19 @@ def compare(binary: str, folder: Path) -> list[int | None]:
     best = None
     for factor in (1, 10, 0.1, 100, 0.01):
         best = rounds(factor * abs(report["cost"]) / size**2, False, best or MOST_ROUNDS) or best
-    return [len(parties), len(values), solve(binary, folder, TOLERANCE)["rounds"], best, rounds(1, True, MOST_ROUNDS)]
+    return [
+        len(parties),
+        len(values),
+        solve(binary, folder, TOLERANCE)["rounds"],
+        best,
+        rounds(1, True, MOST_ROUNDS),
+    ]
 
 
 def main() -> None:
-    print("| plan | parties | shared | Equipoise | ADMM, best penalty | ADMM, self-tuned |\n|---|---|---|---|---|---|")
+    print(
+        "| plan | parties | shared | Equipoise | ADMM, best penalty | ADMM, self-tuned |\n|---|---|---|---|---|---|"
+    )
     for folder in map(Path, sys.argv[2:]):
         cells = [str(count or f"over {MOST_ROUNDS}") for count in compare(sys.argv[1], folder)]
         print(f"| {folder.name} | {' | '.join(cells)} |", flush=True)

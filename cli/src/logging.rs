@@ -9,7 +9,8 @@ use crate::failure::Failure;
 
 /// Only warnings, unless `EQUIPOISE_LOG` asks for more. The result shows how a session in this process ended.
 pub(crate) fn for_client() {
-    let filter = EnvFilter::try_from_env("EQUIPOISE_LOG").unwrap_or_else(|_| EnvFilter::new("warn,equipoise_server::session=error"));
+    let filter = EnvFilter::try_from_env("EQUIPOISE_LOG")
+        .unwrap_or_else(|_| EnvFilter::new("warn,equipoise_server::session=error"));
     let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr);
     log.with_ansi(stderr().is_terminal()).with_target(false).init();
 }

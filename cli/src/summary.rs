@@ -58,8 +58,11 @@ fn plan(outcome: &Outcome, report: &Report) -> Vec<String> {
     if report.get("relaxed") == Some(&Value::Bool(true)) {
         lines.push("This is the relaxation: integer columns may hold fractions.".to_owned());
     }
-    if outcome.status != Status::Converged {
-        lines.push("The values below are each party's own last plan, and no agreement.".to_owned());
+    match outcome.status {
+        Status::Converged => {}
+        // There is no plan, so a cost or a price would only mislead.
+        Status::Diverged => return lines,
+        _ => lines.push("This is the best plan so far, and no agreement.".to_owned()),
     }
     let totals = [
         ("total cost", of("cost").or(outcome.cost).map(|cost| number(cost, 8))),

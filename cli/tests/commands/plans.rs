@@ -26,7 +26,8 @@ fn a_folder_of_models_gives_a_summary_a_report_and_each_party_s_plan() {
     assert_near(&[number(&report["payments"]["bakery"]) + number(&report["payments"]["mill"])], &[0.0], 1e-3);
     assert_eq!(result["method"], "bundle");
     assert_eq!(fs::read_to_string(folder.path("out/mill.csv")).unwrap().lines().count(), 16);
-    run(&["solve", &repository("examples/duopoly.toml"), "--plans", &folder.path("out")]).refuses(&["--plans"]);
+    run(&["solve", &repository("examples/duopoly.toml"), "--plans", &folder.path("out")])
+        .refuses(&["--plans"]);
 }
 
 #[test]
@@ -35,14 +36,23 @@ fn parties_that_can_not_agree_are_told_once() {
     folder.write("a.lp", "min\n q\nst\n c: q >= 5\nend");
     folder.write("b.lp", "min\n q\nst\n c: q <= 4\nend");
     let ran = run(&["solve", &folder.path("")]);
-    assert!(ran.code == 3 && ran.out.contains("can't agree on \"q\"") && !ran.err.contains("agree"), "{}{}", ran.out, ran.err);
+    assert!(!ran.out.contains("total cost"), "{}", ran.out);
+    assert!(
+        ran.code == 3 && ran.out.contains("can't agree on \"q\"") && !ran.err.contains("agree"),
+        "{}{}",
+        ran.out,
+        ran.err
+    );
 }
 
 #[tokio::test]
 async fn each_party_gets_its_own_plan_and_payment_through_restarts() {
     let folder = Folder::new();
     let copy = |party: &str, name: &str| {
-        folder.write(&format!("{party}/{name}"), fs::read(repository(&format!("examples/flour/{name}"))).unwrap())
+        folder.write(
+            &format!("{party}/{name}"),
+            fs::read(repository(&format!("examples/flour/{name}"))).unwrap(),
+        )
     };
     let mut server = Server::start(&["--store", &folder.sqlite()]).await;
     let [problem, _] = ["problem.toml", "shared.txt"].map(|name| copy("organiser", name));
@@ -86,6 +96,7 @@ async fn each_party_gets_its_own_plan_and_payment_through_restarts() {
         assert_eq!(fs::read_to_string(&file).unwrap(), plan);
     }
     assert_near(&[objectives[1] - objectives[0]], &[LEAST], 0.2);
-    let seen = server.run(&["session", "get", id, "--json", "--token", tokens["mill"].as_str().unwrap()]).ok();
+    let seen =
+        server.run(&["session", "get", id, "--json", "--token", tokens["mill"].as_str().unwrap()]).ok();
     assert_eq!(seen.json()["cost"], Value::Null);
 }

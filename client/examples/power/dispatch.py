@@ -31,7 +31,9 @@ class Area:
         buses = np.union1d(bus[:, mp.BUS], self.border)
         own = select(bus[:, mp.BUS], buses)
 
-        angle = cp.hstack([cp.Variable(name=f"angle_{at:.0f}" if at in self.border else None) for at in buses])
+        angle = cp.hstack(
+            [cp.Variable(name=f"angle_{at:.0f}" if at in self.border else None) for at in buses]
+        )
         across = select(lines[:, mp.FROM], buses) - select(lines[:, mp.TO], buses)
         r, x = lines[:, mp.RESISTANCE], lines[:, mp.REACTANCE]
         flow = cp.multiply(np.radians(case.base * x / (r**2 + x**2)), across @ angle - lines[:, mp.SHIFT])

@@ -10,7 +10,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 /// The shared variables and the parties. Each case is ten times the one that it is compared with.
-const SERIES: [&[(usize, usize)]; 2] = [&[(10, 2), (100, 2), (1_000, 2), (10_000, 2)], &[(10, 2), (10, 20), (10, 200)]];
+const SERIES: [&[(usize, usize)]; 2] =
+    [&[(10, 2), (100, 2), (1_000, 2), (10_000, 2)], &[(10, 2), (10, 20), (10, 200)]];
 /// The first of ten rounds that are timed, early and late.
 const WINDOWS: [u64; 2] = [50, 100];
 
@@ -49,7 +50,8 @@ fn measure(variables: usize, parties: usize) {
     let mut term = |_| [10.0, 2.0, 0.1].map(|most| random.random_range(0.0..most));
     let costs: Vec<Vec<[f64; 3]>> = (0..parties).map(|_| (0..variables).map(&mut term).collect()).collect();
 
-    let mut driver = Driver::new(problem.clone(), Options::default(), &vec![true; parties]).expect("a valid plan");
+    let mut driver =
+        Driver::new(problem.clone(), Options::default(), &vec![true; parties]).expect("a valid plan");
     let mut seconds = Vec::new();
     for rounds in 1..=WINDOWS[1] + 10 {
         let round = driver.round().expect("the rounds go on").clone();
@@ -74,18 +76,29 @@ fn main() {
     if let [variables, parties] = sizes[..] {
         return measure(variables, parties);
     }
-    println!("| shared variables | parties | ms a round | over the row above | later, over that | peak MiB | later |");
+    println!(
+        "| shared variables | parties | ms a round | over the row above | later, over that | peak MiB | later |"
+    );
     println!("|---|---|---|---|---|---|---|");
     for series in SERIES {
         let mut above = None;
         for (variables, parties) in series {
             // Each case has a process of its own, so that its peak memory is its own.
             let own = std::env::current_exe().expect("this program");
-            let out = Command::new(own).args([variables, parties].map(usize::to_string)).output().expect("a run").stdout;
-            let figures: Vec<f64> = String::from_utf8_lossy(&out).split_whitespace().filter_map(|x| x.parse().ok()).collect();
+            let out = Command::new(own)
+                .args([variables, parties].map(usize::to_string))
+                .output()
+                .expect("a run")
+                .stdout;
+            let figures: Vec<f64> =
+                String::from_utf8_lossy(&out).split_whitespace().filter_map(|x| x.parse().ok()).collect();
             let [early, peak, late, later_peak] = figures[..] else { panic!("the case failed") };
-            let growth = above.replace(early).map_or(String::new(), |above: f64| format!("{:.1}", early / above));
-            println!("| {variables} | {parties} | {early:.1} | {growth} | {:.2} | {peak:.0} | {later_peak:.0} |", late / early);
+            let growth =
+                above.replace(early).map_or(String::new(), |above: f64| format!("{:.1}", early / above));
+            println!(
+                "| {variables} | {parties} | {early:.1} | {growth} | {:.2} | {peak:.0} | {later_peak:.0} |",
+                late / early
+            );
         }
     }
 }

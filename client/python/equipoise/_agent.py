@@ -13,7 +13,6 @@ from ._cvxpy import CvxpyProx
 from ._problem import Block, Penalty, declare_block
 from ._values import Vector, array, count, number, optional_number, vector
 
-
 # A proposal's point, subgradient, gradient, slack, calls and value.
 _Answer: TypeAlias = tuple[Vector, Vector, Vector, float, int, float | None]
 
@@ -181,7 +180,14 @@ class _Player:
         return self.vector("prox", moved), self.slack(slack)
 
     def solve_by_prox(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
+        self,
+        start: Vector,
+        others: Others,
+        centre: Vector,
+        weight: float,
+        accuracy: float,
+        floor: float,
+        learnt: Vector | None,
     ) -> _Answer:
         point, slack = self.prox(centre.copy(), weight, None if learnt is None else learnt.copy())
         pull = weight * (centre - point)
@@ -192,11 +198,24 @@ class _Player:
         return point, pull, np.zeros(self.size), slack, 1, None
 
     def solve(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
+        self,
+        start: Vector,
+        others: Others,
+        centre: Vector,
+        weight: float,
+        accuracy: float,
+        floor: float,
+        learnt: Vector | None,
     ) -> _Answer:
         proposal = self.private(
             Subproblem(
-                start=start, others=others, centre=centre, weight=weight, accuracy=accuracy, floor=floor, metric=self.diagonal(learnt) if self.takes_metric else None
+                start=start,
+                others=others,
+                centre=centre,
+                weight=weight,
+                accuracy=accuracy,
+                floor=floor,
+                metric=self.diagonal(learnt) if self.takes_metric else None,
             )
         )
         if not isinstance(proposal, Proposal):

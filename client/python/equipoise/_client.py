@@ -95,7 +95,9 @@ class Client:
         """
         members = [Party(block, is_opened=False) if isinstance(block, Plan) else block for block in blocks]
         constraints = [*match([member for member in members if isinstance(member, Party)]), *constraints]
-        declared = [member.block() if isinstance(member, Party) else declare_block(member) for member in members]
+        declared = [
+            member.block() if isinstance(member, Party) else declare_block(member) for member in members
+        ]
         game = declare_game(declared, constraints, options)
         return cast(Created, finish(_native.create(self._remote, game, idempotency_key)))
 

@@ -51,9 +51,7 @@ class CvxpyProx:
         self.plain = self.plain or self.compile("cvxpy_prox", np.size(point), None)
         return self.plain(np.ravel(point), weight)
 
-    def compile(
-        self, owner: str, size: int, dense: Vector | None
-    ) -> Callable[..., tuple[Vector, float]]:
+    def compile(self, owner: str, size: int, dense: Vector | None) -> Callable[..., tuple[Vector, float]]:
         """The prox in a dense metric, or else in the diagonal one that each call brings."""
         import cvxpy as cp
 
@@ -68,9 +66,7 @@ class CvxpyProx:
         halves = cp.Parameter(size if dense is None else (), nonneg=True)
         pull = halves @ cp.square(step) if dense is None else halves * cp.quad_form(step, cp.psd_wrap(dense))
         block = cp.reshape(self.block, (size,), order="C")
-        whole = cp.Problem(
-            cp.Minimize(cost + pull), [*self.problem.constraints, block == centre + step]
-        )
+        whole = cp.Problem(cp.Minimize(cost + pull), [*self.problem.constraints, block == centre + step])
 
         def prox(point: Vector, weight: float, metric: Vector | None = None) -> tuple[Vector, float]:
             centre.value = point

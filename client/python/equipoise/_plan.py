@@ -66,7 +66,9 @@ class Party:
         if isinstance(plan.shares, str):
             raise TypeError(f"{self.owner}: shares: expected a list of names, got one string")
         self.is_listed = plan.shares is not None
-        self.shared = [] if plan.shares is None else [text(f"{self.owner}: shares", name) for name in plan.shares]
+        self.shared = (
+            [] if plan.shares is None else [text(f"{self.owner}: shares", name) for name in plan.shares]
+        )
         self.model: _Model | None = None
         source = plan.source
         if isinstance(source, str | os.PathLike):
@@ -78,9 +80,13 @@ class Party:
             self.shared = problem.entries(self.shared)
         elif not (callable(source) or (source is None and not is_opened)):
             got = "None" if source is None else type(source).__name__
-            raise TypeError(f"{self.owner}: source: expected a path, a CVXPY problem or a function, got {got}")
+            raise TypeError(
+                f"{self.owner}: source: expected a path, a CVXPY problem or a function, got {got}"
+            )
         elif not self.shared:
-            raise ValueError(f"{self.owner}: shares: without a model to read them from, list the shared names")
+            raise ValueError(
+                f"{self.owner}: shares: without a model to read them from, list the shared names"
+            )
 
     def offer(self) -> tuple[str, list[str], bool]:
         names = self.shared if self.is_listed or self.model is None else self.model.shareable()
@@ -118,10 +124,17 @@ class _Solver:
         weights = weight if task.metric is None else weight * task.metric
         answer = self.solve(task.centre.copy(), weights)
         if not (isinstance(answer, tuple) and len(answer) in (2, 3)):
-            raise TypeError(f"{self.owner}: source: expected the tuple (point, cost), got {type(answer).__name__}")
-        point, cost = vector(f"{self.owner}: point", answer[0], len(task.centre)), number(f"{self.owner}: cost", answer[1])
+            raise TypeError(
+                f"{self.owner}: source: expected the tuple (point, cost), got {type(answer).__name__}"
+            )
+        point, cost = (
+            vector(f"{self.owner}: point", answer[0], len(task.centre)),
+            number(f"{self.owner}: cost", answer[1]),
+        )
         if not math.isfinite(cost):
-            raise ValueError(f"{self.owner}: cost: expected a finite number, got {cost}; is its model feasible?")
+            raise ValueError(
+                f"{self.owner}: cost: expected a finite number, got {cost}; is its model feasible?"
+            )
         slack = answer[2] if len(answer) == 3 else 0.0
         return Proposal(point, weights * (task.centre - point), slack=slack, value=cost)
 

@@ -67,6 +67,15 @@ def test_the_dispatch_command(shell):
     assert re.search(r"^total +11264\.\d\d \$/h", shell("python.md"), re.M)
 
 
+def test_the_plans_page(shell, tmp_path):
+    out = shell("plans.md")
+    assert len(re.findall(r"^converged after", out, re.M)) >= 2, out
+    assert float(
+        re.search(r"^flour_apr,(.*)", (tmp_path / "bakery/bakery.csv").read_text(), re.M)[1]
+    ) == pytest.approx(80, abs=0.01)
+    subprocess.run([sys.executable, "-c", "".join(blocks("plans.md", "python"))], cwd=ROOT, check=True)
+
+
 def test_the_python_page_runs_as_a_notebook(server, monkeypatch):
     monkeypatch.setenv("EQUIPOISE_SERVER", server)
     sources = [*blocks("python.md", "python"), "eq.solve([firm('a', 1), firm('b', 4)], progress=True).status"]

@@ -40,7 +40,9 @@ def test_models_share_the_names_that_they_have_in_common(mill):
     result = eq.solve([eq.Plan("bakery", str(FLOUR / "bakery.lp")), eq.Plan("mill", mill())])
     assert_agreed(result)
     bakery, mill = result.plans.values()
-    assert [result.cost, result.cost_bound, mill.objective - bakery.objective] == pytest.approx([LEAST] * 3, rel=2e-6)
+    assert [result.cost, result.cost_bound, mill.objective - bakery.objective] == pytest.approx(
+        [LEAST] * 3, rel=2e-6
+    )
     assert bakery.payment > 0 and bakery.payment + mill.payment == pytest.approx(0, abs=1e-3)
     assert bakery.values["bread_apr"] == pytest.approx(110)
 
@@ -49,7 +51,9 @@ def test_a_cvxpy_variable_is_shared_whole_or_by_entry_and_holds_the_plan_afterwa
     a, b = cp.Variable((2, 2), name="x"), cp.Variable((2, 2), name="x")
     first = cp.Problem(cp.Minimize(cp.sum_squares(a - np.array([[1, 2], [3, 4]]))))
     second = cp.Problem(cp.Maximize(-cp.sum_squares(b - 10)))
-    assert eq.solve([eq.Plan("a", first, ["x"]), eq.Plan("b", second)])["a"] == pytest.approx([5.5, 6, 6.5, 7], abs=0.01)
+    assert eq.solve([eq.Plan("a", first, ["x"]), eq.Plan("b", second)])["a"] == pytest.approx(
+        [5.5, 6, 6.5, 7], abs=0.01
+    )
     eq.solve([eq.Plan("a", first, ["x[1,0]"]), eq.Plan("b", second)])
     assert np.ravel([a.value, b.value]) == pytest.approx([1, 2, 6.5, 4, 10, 10, 6.5, 10], abs=0.01)
 
@@ -73,7 +77,9 @@ def test_parties_join_a_session_that_was_created_without_their_models(server):
     with pytest.raises(ValueError, match='"flour_jan" at index 0'):
         client.join(created.id, eq.Plan("mill", cvxpy_mill(), MONTHS[::-1]), token=created.tokens["mill"])
     with ThreadPoolExecutor() as pool:
-        results = list(pool.map(lambda plan: client.join(created.id, plan, token=created.tokens[plan.name]), plans))
+        results = list(
+            pool.map(lambda plan: client.join(created.id, plan, token=created.tokens[plan.name]), plans)
+        )
     for plan, result in zip(plans, results, strict=True):
         assert_agreed(result)
         assert (list(result.plans), result.cost) == ([plan.name], None)

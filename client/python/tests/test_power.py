@@ -36,8 +36,12 @@ mpc.branch = [1 2 0 0.009 0 750 0 0 0 0 1; 2 3 0 0.031 0 850 0 0 0 0 1; 3 1 0 0.
 def error(result, cost):
     """The relative error of the cost, or the most by which two copies of an angle differ, in radians."""
     copies = [plan.shared for plan in result.plans.values()]
-    apart = [abs(own[name] - other[name]) for own in copies for other in copies for name in own.keys() & other]
-    return max(abs(sum(plan.objective for plan in result.plans.values()) / cost - 1), math.radians(max(apart)))
+    apart = [
+        abs(own[name] - other[name]) for own in copies for other in copies for name in own.keys() & other
+    ]
+    return max(
+        abs(sum(plan.objective for plan in result.plans.values()) / cost - 1), math.radians(max(apart))
+    )
 
 
 def central_cost(case):
@@ -73,7 +77,14 @@ def edited(tmp_path, *pairs, encoding="utf-8"):
         [("\t2\t0\t0\t3\t", "\t2\t0\t0\t4\t0\t")],
         [("\t0.14\t", "\t0\t")],
     ],
-    ids=["as it is", "a phase shifter without a limit", "an area without generators", "linear costs", "zero cubic terms", "no reactance"],
+    ids=[
+        "as it is",
+        "a phase shifter without a limit",
+        "an area without generators",
+        "linear costs",
+        "zero cubic terms",
+        "no reactance",
+    ],
 )
 def test_the_example_reaches_the_central_cost(tmp_path, edits):
     case = mp.read(edited(tmp_path, *edits))

@@ -27,6 +27,23 @@ def test_a_private_prox(answer):
     assert_solves(eq.Agent("a", 2, gradient, prox=lambda point, weight: answer(point.clip(-1, 1))))
 
 
+def test_a_prox_that_takes_a_metric_may_have_variables_in_any_units():
+    units, metrics = np.array([1, 1e4]), []
+
+    def prox(point, weight, metric):
+        metrics.append(metric)
+        return point.clip(-3 * units, 3 * units)
+
+    def scaled(own, others):
+        return gradient(own / units, others) / units
+
+    rival = eq.Agent("b", 2, lambda own, others: own - others["a"] / units / 4 - [1.5, 0])
+    result = eq.solve([eq.Agent("a", 2, scaled, prox=prox, takes_metric=True), rival])
+    assert result.status == "converged" and result.rounds <= 150
+    assert_allclose(result["a"] / units, [0.4, -1.6], atol=1e-3)
+    assert metrics[-1][0] / metrics[-1][1] > 1e4
+
+
 def test_slack_counts_against_convergence():
     agent = eq.Agent("a", 2, gradient, prox=lambda point, weight: (point.clip(-1, 1), 0.01))
     assert eq.solve([agent, RIVAL], max_rounds=300).status != "converged"

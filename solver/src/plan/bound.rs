@@ -17,7 +17,7 @@ pub(super) struct Bound {
     pub prices: Vec<f64>,
     /// The bound on the points within the radii.
     pub nearby: f64,
-    /// For each variable, the size of `g + A' y` where no public bound stops it, and of the terms that make that up.
+    /// For each variable, `g + A' y` where no public bound stops it, and the size of the terms that make that up.
     left: Vec<(f64, f64)>,
     radii: Vec<f64>,
 }
@@ -25,10 +25,21 @@ pub(super) struct Bound {
 impl Bound {
     /// Whether each variable's slopes cancel to this share, or gain a negligible cost within its radius.
     pub fn is_balanced(&self, share: f64, negligible: f64) -> bool {
-        self.left
-            .iter()
-            .zip(&self.radii)
-            .all(|(&(left, terms), radius)| left <= share * terms || left * radius <= negligible)
+        (0..self.left.len()).all(|at| self.cancels(at, self.left[at].0, share, negligible))
+    }
+
+    /// What is left of the slopes of all the copies of each variable, where that does not cancel. It stands at the first.
+    pub fn margins(&self, problem: &Problem, share: f64, negligible: f64) -> Vec<f64> {
+        let mut margins: Vec<f64> = self.left.iter().map(|left| left.0).collect();
+        for (first, other) in problem.rows().copies() {
+            margins[first] += std::mem::take(&mut margins[other]);
+        }
+        let significant = |(at, left)| if self.cancels(at, left, share, negligible) { 0.0 } else { left };
+        margins.into_iter().enumerate().map(significant).collect()
+    }
+
+    fn cancels(&self, at: usize, left: f64, share: f64, negligible: f64) -> bool {
+        left.abs() <= share * self.left[at].1 || left.abs() * self.radii[at] <= negligible
     }
 }
 
@@ -66,23 +77,34 @@ impl<'a> Region<'a> {
         for (((_, span), own), mixed) in problem.parts().zip(&pieces.0).zip(&mix.0) {
             let cost = program.variable(1.0, 0.0);
             let add = |piece: &Piece| {
-                let slopes: Vec<f64> = piece.slope.iter().zip(&radii[span.clone()]).map(|(slope, radius)| slope * radius / scale).collect();
+                let slopes: Vec<f64> = piece
+                    .slope
+                    .iter()
+                    .zip(&radii[span.clone()])
+                    .map(|(slope, radius)| slope * radius / scale)
+                    .collect();
                 let room = (mixed.value - piece.cut(&mixed.point)) / scale;
                 let length = slopes.iter().fold(room.abs().max(1.0), |most, slope| most.max(slope.abs()));
-                let entries = span.clone().zip(slopes).chain([(cost, -1.0)]).map(|(at, entry)| (at, entry / length));
+                let entries =
+                    span.clone().zip(slopes).chain([(cost, -1.0)]).map(|(at, entry)| (at, entry / length));
                 (program.row(entries, false, room / length), length)
             };
             places.push(own.iter().map(add).collect::<Vec<_>>());
         }
         let (_, multipliers) = program.solve(TOLERANCE)?;
-        let unscaled = |rows: &Vec<(usize, f64)>| rows.iter().map(|&(row, length)| multipliers[row] / length).collect::<Vec<_>>();
+        let unscaled = |rows: &Vec<(usize, f64)>| {
+            rows.iter().map(|&(row, length)| multipliers[row] / length).collect::<Vec<_>>()
+        };
         let shares: Vec<Vec<f64>> = places.iter().map(|own| shares(&unscaled(own))).collect::<Option<_>>()?;
         let mut prices: Vec<f64> = unscaled(&rows).iter().map(|price| price * scale).collect();
         problem.rows().project(&mut prices);
         let mut terms = vec![0.0; radii.len()];
         for (((_, span), own), shares) in problem.parts().zip(&pieces.0).zip(&shares) {
             for (piece, &share) in own.iter().zip(shares) {
-                terms[span.clone()].iter_mut().zip(piece.slope.iter()).for_each(|(sum, slope)| *sum += share * slope.abs());
+                terms[span.clone()]
+                    .iter_mut()
+                    .zip(piece.slope.iter())
+                    .for_each(|(sum, slope)| *sum += share * slope.abs());
             }
         }
         let mut bound = self.bound(&pieces.mix(&shares), prices)?;
@@ -98,9 +120,10 @@ impl<'a> Region<'a> {
         nearby += dot(&prices, &rows.excess(&self.mix.point()));
         let mut left = Vec::with_capacity(slope.len());
         for (at, charge) in rows.charge_sizes(&prices).into_iter().enumerate() {
-            let (room, radius) = (if slope[at] > 0.0 { self.room[at].0 } else { self.room[at].1 }, self.radii[at]);
+            let (room, radius) =
+                (if slope[at] > 0.0 { self.room[at].0 } else { self.room[at].1 }, self.radii[at]);
             nearby -= slope[at].abs() * room.min(radius);
-            left.push((if room <= radius { 0.0 } else { slope[at].abs() }, charge));
+            left.push((if room <= radius { 0.0 } else { slope[at] }, charge));
         }
         nearby.is_finite().then_some(Bound { prices, nearby, left, radii: self.radii.clone() })
     }

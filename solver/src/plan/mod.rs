@@ -10,11 +10,13 @@ pub(crate) mod master;
 mod pieces;
 mod program;
 mod report;
+mod trial;
 
 use agreement::Agreement;
 use bound::Region;
 pub(crate) use pieces::{Mix, Piece, Pieces};
 use serde::{Deserialize, Serialize};
+use trial::Trial;
 
 use crate::options::Options;
 use crate::problem::{Block, Problem, Sees};
@@ -30,9 +32,6 @@ const ROUNDING: f64 = 1e-7;
 const ZERO: f64 = 1e-10;
 /// Without a proof, the slopes must cancel to this share, and the bound must hold within each variable's size.
 const BALANCED: f64 = 1e-2;
-/// A thin margin can still hide a far optimum. So no variable may grow by this factor in so many rounds of trial.
-const GROWN: f64 = 1.5;
-const TRIAL_ROUNDS: u64 = 8;
 /// The agents can't agree once that is proven to cost this many times what they would pay alone.
 const IMPOSSIBLE: f64 = 1e12;
 /// An agreed value that passes this while the cost falls has no end. Modelling tools write no bound beyond it.
@@ -103,8 +102,7 @@ pub(crate) struct Plan {
     latest: Option<Judged>,
     /// The greatest proven bound.
     bound: Option<f64>,
-    /// The round since which only a proof has been missing, and the variables' sizes then.
-    trial: Option<(u64, Vec<f64>)>,
+    pub trial: Trial,
     /// The largest sum of the sizes of the costs in one round.
     dearest: f64,
     /// That sum in the first round, when the agents paid no prices.
@@ -150,22 +148,6 @@ impl Plan {
         self.widest.iter_mut().zip(proposed.point()).for_each(|(widest, x)| *widest = widest.max(x.abs()));
         self.pieces.add(problem, proposed, mix);
     }
-    pub fn trace(&self) -> Option<(u64, String, Option<f64>)> {
-        self.latest.as_ref().map(|j| {
-            (j.round, format!("{:.1e} {:.1e} slack {:.1e}", j.disagreement(), j.gap, self.slack), self.bound)
-        })
-    }
-
-    /// Whether the next proposals should go far, to show if a plan without a proof has more to gain.
-    pub fn is_on_trial(&self, round: u64) -> bool {
-        self.trial.as_ref().is_some_and(|(since, _)| round < since + TRIAL_ROUNDS)
-    }
-
-    /// Begins a trial, unless the point has kept its size since the last began. Returns whether that has ended.
-    fn stands_trial(&mut self, round: u64, point: &[f64], sizes: &[f64]) -> bool {
-        self.trial.take_if(|(_, then)| point.iter().zip(then).any(|(x, size)| x.abs() > GROWN * *size));
-        round >= self.trial.get_or_insert_with(|| (round, sizes.to_vec())).0 + TRIAL_ROUNDS
-    }
 
     /// Judges an offer in `round`, and keeps it if it is the best.
     pub fn consider(&mut self, problem: &Problem, options: &Options, round: u64, offer: &Offer<'_>) {
@@ -190,10 +172,12 @@ impl Plan {
             return;
         }
 
-        let radii =
-            agreement.sizes.iter().zip(&away).map(|(size, away)| size.max(away.abs())).collect();
+        let radii = agreement.sizes.iter().zip(&away).map(|(size, away)| size.max(away.abs())).collect();
         let region = Region::new(problem, mix, radii);
         let of_all = region.best_bound(&mut self.pieces, scale.max(zero).max(worth(offer.prices)));
+        if let Some(bound) = &of_all {
+            self.trial.observe(&bound.margins(problem, 10.0 * ROUNDING, 10.0 * ZERO * scale), &bound.prices);
+        }
         // Where the agents have confirmed the last prices exactly, their answers say more than the rounded program.
         let of_last = region.bound(offer.proposed, offer.asked.to_vec());
         let found = of_all.into_iter().chain(of_last).max_by(|a, b| a.nearby.total_cmp(&b.nearby));
@@ -207,8 +191,10 @@ impl Plan {
         let negligible = BALANCED * (allowed * scale).max(zero);
         let nearby = found.as_ref().filter(|found| found.is_balanced(BALANCED, negligible));
         let closes = |bound: f64| is_near && (mix.cost() - bound).abs() <= (allowed * scale).max(zero);
-        let unproven = nearby.map(|found| found.nearby).filter(|&bound| closes(bound) && !self.bound.is_some_and(closes));
-        let has_stood = unproven.is_some() && self.stands_trial(round, &point, &agreement.sizes);
+        let unproven = nearby
+            .map(|found| found.nearby)
+            .filter(|&bound| closes(bound) && !self.bound.is_some_and(closes));
+        let has_stood = unproven.is_some() && self.trial.is_passed(round, &point, &agreement.sizes);
         // A loose bound from an early round must not hold up a plan that would converge without it.
         self.bound.take_if(|_| has_stood);
         let bound = self.bound.or(unproven.filter(|_| has_stood)).unwrap_or(f64::NEG_INFINITY);

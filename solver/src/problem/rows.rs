@@ -73,6 +73,16 @@ impl Rows {
         charges
     }
 
+    /// The pairs of variables that a row makes equal.
+    pub fn copies(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.matrix.outer_iterator().zip(&self.equality).filter_map(|(row, is_equality)| {
+            match (row.indices(), row.data(), is_equality) {
+                (&[a, b], &[one, other], true) if one == -other => Some((a, b)),
+                _ => None,
+            }
+        })
+    }
+
     /// `|A|' |prices|`: the size of the terms in each variable's charge.
     pub fn charge_sizes(&self, prices: &[f64]) -> Vec<f64> {
         let mut sizes = vec![0.0; self.matrix.cols()];

@@ -11,7 +11,10 @@ use super::*;
 
 /// A folder with these models, as the parties p1, p2 and so on.
 fn parties(models: &[impl AsRef<str>]) -> Folder {
-    let files: Vec<_> = (1..).zip(models).map(|(at, text)| (format!("p{at}.lp"), format!("{}\nend\n", text.as_ref()))).collect();
+    let files: Vec<_> = (1..)
+        .zip(models)
+        .map(|(at, text)| (format!("p{at}.lp"), format!("{}\nend\n", text.as_ref())))
+        .collect();
     let folder = Folder::new(&files.iter().map(|(name, text)| (&**name, &**text)).collect::<Vec<_>>());
     Folder { problem: folder.path(""), ..folder }
 }
@@ -20,7 +23,11 @@ fn parties(models: &[impl AsRef<str>]) -> Folder {
 fn assert_costs(solved: &Solved, least: f64, within: f64) {
     let (cost, room) = (solved.number("cost"), within * least.abs().max(1e-3));
     assert!((cost - least).abs() <= room, "expected {least}, got {cost}: {}", solved.outcome.message);
-    assert!(solved.outcome.cost_bound.is_none_or(|bound| bound <= least + 0.1 * room), "{:?}", solved.outcome.cost_bound);
+    assert!(
+        solved.outcome.cost_bound.is_none_or(|bound| bound <= least + 0.1 * room),
+        "{:?}",
+        solved.outcome.cost_bound
+    );
 }
 
 /// Models whose optimum is planted by its multipliers, with the least cost. The first shared variable is in `unit`
@@ -29,17 +36,20 @@ fn planted(seed: u64, unit: f64, currency: f64) -> (Vec<String>, f64) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let (count, shared, is_curved) = (random.random_range(2..6), random.random_range(2..12), seed % 3 == 0);
     let mut uniform = |from: f64, to: f64| random.random_range(from..to);
-    let values: Vec<f64> = (0..shared).map(|at| uniform(if at == 0 { 1.0 } else { -3.0 }, 10.0).max(0.0)).collect();
+    let values: Vec<f64> =
+        (0..shared).map(|at| uniform(if at == 0 { 1.0 } else { -3.0 }, 10.0).max(0.0)).collect();
     let (mut models, mut least, mut balance) = (Vec::new(), 0.0, vec![0.0; shared]);
     for party in 0..count {
         // Each column: its name, unit, planted value, and the slope that the rows and the others' prices give it.
         let mut columns = Vec::new();
-        for at in (0..shared).filter(|at| party == 0 || party == count - 1 || at % count == party || *at == 0) {
+        for at in (0..shared).filter(|at| party == 0 || party == count - 1 || at % count == party || *at == 0)
+        {
             let price = if party == count - 1 { -balance[at] } else { uniform(-5.0, 5.0) };
             balance[at] += price;
             columns.push((format!("share_{at}"), if at == 0 { unit } else { 1.0 }, values[at], price));
         }
-        columns.extend((0..8).map(|at| (format!("own_{party}_{at}"), 1.0, uniform(-3.0, 10.0).max(0.0), 0.0)));
+        columns
+            .extend((0..8).map(|at| (format!("own_{party}_{at}"), 1.0, uniform(-3.0, 10.0).max(0.0), 0.0)));
         let (mut rows, mut cost, mut squares, mut bounds) = [const { String::new() }; 4].into();
         for row in 0..columns.len() {
             let (price, mut side) = (uniform(-2.0, 2.0).max(0.0), 0.0);
@@ -100,12 +110,34 @@ fn awkward_plans_reach_their_closed_forms() {
     let cases: [(&str, &[&str], f64); 9] = [
         ("a seller without a limit", &["min\n 2 q + a\nst\n c: q - a <= 10\n d: a <= 7", SELLER], -43.0),
         ("a far optimum", &["min\n 2 q + a\nst\n c: q - a <= 10\n d: a <= 1e12", SELLER], -2e12 - 29.0),
-        ("a thin margin", &["min\n 0.999 q + 5000 z\nst\n c: z >= 1\n d: q <= 1e6", "max\n q\nst\n c: q >= 1"], 4000.0),
-        ("limits that nearly coincide", &["max\n q\nst\n c: q - w <= 1", "min\n 0 w\nst\n c: 1.01 w - q <= 1"], -201.0),
+        (
+            "a thin margin",
+            &["min\n 0.999 q + 5000 z\nst\n c: z >= 1\n d: q <= 1e6", "max\n q\nst\n c: q >= 1"],
+            4000.0,
+        ),
+        (
+            "limits that nearly coincide",
+            &["max\n q\nst\n c: q - w <= 1", "min\n 0 w\nst\n c: 1.01 w - q <= 1"],
+            -201.0,
+        ),
         ("a huge penalty", &["min\n 2 q + 1e9 s\nst\n c: q + s >= 10", "max\n q\nst\n c: q <= 4"], 6e9 + 4.0),
         ("no trade", &["min\n 4 q + a\nst\n c: q + a <= 5", "min\n - 3 q + b\nst\n c: q - b <= 5"], 0.0),
-        ("no costs", &["min\n 0 q\nst\n c: q + w >= 5\n d: q - w <= 1", "min\n 0 q\nst\n c: q + 2 w <= 8\n d: q >= 2.5"], 0.0),
-        ("a meeting at zero", &["min\n - 2 q + [ 2 q ^2 ] / 2 + 1\nbounds\n q free", "min\n 2 q + [ 2 q ^2 ] / 2\nbounds\n q free"], 1.0),
+        (
+            "no costs",
+            &[
+                "min\n 0 q\nst\n c: q + w >= 5\n d: q - w <= 1",
+                "min\n 0 q\nst\n c: q + 2 w <= 8\n d: q >= 2.5",
+            ],
+            0.0,
+        ),
+        (
+            "a meeting at zero",
+            &[
+                "min\n - 2 q + [ 2 q ^2 ] / 2 + 1\nbounds\n q free",
+                "min\n 2 q + [ 2 q ^2 ] / 2\nbounds\n q free",
+            ],
+            1.0,
+        ),
         ("one party", &["max\n 3 a + 2 b + 7\nst\n c: a + b <= 4\n d: a <= 3"], -18.0),
     ];
     for (name, models, least) in cases {
@@ -117,10 +149,28 @@ fn awkward_plans_reach_their_closed_forms() {
 }
 
 #[test]
+fn a_thin_margin_beside_a_large_cost_is_never_taken_for_the_optimum() {
+    for (margin, tolerance) in [1e-2, 1e-3, 1e-4, 1e-6].into_iter().flat_map(|m| [(m, 1e-2), (m, 1e-4)]) {
+        let (price, limit) = (1.0 - margin, 1e3 / margin);
+        let buyer = format!("min\n {price} q + 5000 z - 3 w\nst\n c: z >= 1\n d: q <= {limit}\n e: w <= 4");
+        let mut options = Options::default();
+        (options.tolerance, options.max_rounds) = (tolerance, 120);
+        let solved = play(&parties(&[&*buyer, "max\n q - w\nst\n c: q + w >= 1"]).model(), &options);
+        match solved.outcome.status {
+            Status::Converged => assert_costs(&solved, 3992.0, 2.0 * tolerance),
+            _ => assert!(margin < 1e-4, "{margin} at {tolerance}: {}", solved.outcome.message),
+        }
+    }
+}
+
+#[test]
 fn a_plan_without_a_solution_names_the_parties_and_the_variable() {
     let cases: [(&[&str], &[&str]); 3] = [
         (
-            &["min\n 2 q + a\nst\n c: q + a >= 10\n d: a <= 2\n e: w <= 5", "max\n q + w\nst\n c: q <= 4\n e: w <= 9"],
+            &[
+                "min\n 2 q + a\nst\n c: q + a >= 10\n d: a <= 2\n e: w <= 5",
+                "max\n q + w\nst\n c: q <= 4\n e: w <= 9",
+            ],
             &["\"p1\"", "\"p2\"", "can't agree on \"q\":"],
         ),
         (&["min\n 2 q\nst\n c: q >= 1000.5", "max\n q\nst\n c: q <= 1000"], &["can't agree on \"q\""]),
@@ -166,15 +216,34 @@ fn a_misspelt_shared_name_is_pointed_out() {
     let model = parties(&[models[0], "min\n q + ordr_may"]);
     let model = model.model();
     model.problem(false).unwrap();
-    assert!(model.notes().iter().any(|note| note.contains("\"order_may\" of \"p1\"") && note.contains("\"ordr_may\"")));
+    assert!(
+        model
+            .notes()
+            .iter()
+            .any(|note| note.contains("\"order_may\" of \"p1\"") && note.contains("\"ordr_may\""))
+    );
 
     let listed = |first: &str, second: &str| {
-        let agent = |name: &str, list: &str| format!("[[agent]]\nname = '{name}'\nfile = '{name}.lp'\nshares = {list}\n");
+        let agent = |name: &str, list: &str| {
+            format!("[[agent]]\nname = '{name}'\nfile = '{name}.lp'\nshares = {list}\n")
+        };
         let problem = format!("model = 'plan'\n{}{}", agent("a", first), agent("b", second));
-        Folder::new(&[("problem.toml", &problem), ("a.lp", &format!("{}\nend", models[0])), ("b.lp", models[1])])
+        Folder::new(&[
+            ("problem.toml", &problem),
+            ("a.lp", &format!("{}\nend", models[0])),
+            ("b.lp", models[1]),
+        ])
     };
-    listed("['q', 'order_may']", "['q', 'ordr_may']").refused(&["agent \"a\"", "\"order_may\"", "did you mean \"ordr_may\""]);
-    listed("['order_may']", "['order_may']").refused(&["agent \"b\"", "no column \"order_may\"", "\"ordr_may\""]);
+    listed("['q', 'order_may']", "['q', 'ordr_may']").refused(&[
+        "agent \"a\"",
+        "\"order_may\"",
+        "did you mean \"ordr_may\"",
+    ]);
+    listed("['order_may']", "['order_may']").refused(&[
+        "agent \"b\"",
+        "no column \"order_may\"",
+        "\"ordr_may\"",
+    ]);
     listed("['q', 'q']", "['q']").refused(&["agent \"a\"", "twice"]);
 }
 
@@ -184,14 +253,20 @@ fn with_its_payment_the_plan_is_each_party_s_own_best_choice() {
     let solved = parties(&["max\n 10 q + [ - q ^2 ] / 2", "min\n 2 q + [ q ^2 ] / 2"]).solve();
     let of = |key: &str| ["p1", "p2"].map(|party| solved.report[key][party].as_f64().unwrap());
     assert_near(&[of("payments"), of("objectives")].concat(), &[24.0, -24.0, 32.0, 16.0], 0.05);
-    assert_near(&[solved.report["shared"]["q"].as_f64().unwrap(), of("payments").iter().sum()], &[4.0, 0.0], 0.005);
+    assert_near(
+        &[solved.report["shared"]["q"].as_f64().unwrap(), of("payments").iter().sum()],
+        &[4.0, 0.0],
+        0.005,
+    );
 }
 
 #[test]
 fn a_plan_file_is_feasible_however_the_session_ends_and_keeps_names_as_text() {
     let mps = "NAME\nROWS\n N cost\n G need\nCOLUMNS\n q cost 1 need 1\n =sum(a1) cost 2 need 1\nRHS\n rhs need 5\nENDATA\n";
-    let problem = "model = 'plan'\n[[agent]]\nname = '../a'\nfile = 'a.mps'\n[[agent]]\nname = 'b'\nfile = 'b.lp'";
-    let folder = Folder::new(&[("problem.toml", problem), ("a.mps", mps), ("b.lp", "min\n q\nst\n c: q <= 1\nend")]);
+    let problem =
+        "model = 'plan'\n[[agent]]\nname = '../a'\nfile = 'a.mps'\n[[agent]]\nname = 'b'\nfile = 'b.lp'";
+    let folder =
+        Folder::new(&[("problem.toml", problem), ("a.mps", mps), ("b.lp", "min\n q\nst\n c: q <= 1\nend")]);
     let (model, mut options) = (folder.model(), Options::default());
     options.max_rounds = 1;
     for outcome in [play(&model, &options).outcome, Outcome::new(Status::Cancelled, Method::Auto, "")] {
@@ -233,7 +308,12 @@ fn a_warm_start_saves_rounds() {
     options.warm_start = Some(WarmStart::from(&cold));
     let warm = play(&folder.model(), &options);
     assert_costs(&warm, least, 1e-5);
-    assert!(warm.outcome.status == Status::Converged && 2 * warm.outcome.rounds <= cold.rounds, "{} {}", warm.outcome.rounds, cold.rounds);
+    assert!(
+        warm.outcome.status == Status::Converged && 2 * warm.outcome.rounds <= cold.rounds,
+        "{} {}",
+        warm.outcome.rounds,
+        cold.rounds
+    );
 }
 
 #[test]

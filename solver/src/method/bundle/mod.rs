@@ -10,8 +10,8 @@ mod tuning;
 use scales::Scales;
 use serde::{Deserialize, Serialize};
 use tuning::{
-    CONFIRMED, FIRST_WEIGHT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN, SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS,
-    STIFFNESS_RANGE, UNCONTESTED,
+    CONFIRMED, FIRST_WEIGHT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN, SOFTENING,
+    SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS, STIFFNESS_RANGE, UNCONTESTED,
 };
 
 use super::context::Context;
@@ -126,20 +126,10 @@ impl Bundle {
         };
         let offer = Offer { mix, agreed, prices, weights: &weights, proposed: &proposed, asked: &asked };
         self.plan.consider(problem, context.options, context.rounds, &offer);
-        self.is_probing = self.plan.is_on_trial(context.rounds);
-        if std::env::var("TR").is_ok() {
-            eprintln!(
-                "{} cost {:.8} w {:.1e}..{:.1e} stiff {:.1e} soft {:.3} K {} x {:.3e} {:?}",
-                context.rounds,
-                self.mix.cost(),
-                weights.iter().copied().fold(f64::MAX, f64::min),
-                weights.iter().copied().fold(0.0, f64::max),
-                self.stiffness,
-                self.softness[0],
-                self.plan.pieces.0[0].len(),
-                self.agreed[0],
-                self.plan.trace()
-            );
+        self.is_probing = self.plan.trial.is_probing(context.rounds);
+        if let Some(prices) = self.plan.trial.splitting_prices().filter(|own| own.len() == asked.len()) {
+            // In every other round, the weights catch up with the point.
+            (self.prices, self.is_probing) = (prices.to_vec(), context.rounds.is_multiple_of(2));
         }
         Round::propose(self.subproblems(context))
     }
@@ -150,7 +140,8 @@ impl Bundle {
         if problem.size() > POLISHING.0 && !context.rounds.is_multiple_of(POLISHING.1) {
             return None;
         }
-        let (charges, penalties) = (problem.rows().charges(&self.prices), self.scales.weights(POLISHING_STIFFNESS));
+        let (charges, penalties) =
+            (problem.rows().charges(&self.prices), self.scales.weights(POLISHING_STIFFNESS));
         let found = master::solve(problem, &self.plan.pieces, &charges, &penalties, &self.agreed)?;
         let mix = self.plan.pieces.mix(&found.shares);
         let apart = square(weights, &difference(&mix.point(), &found.agreed));
@@ -166,7 +157,8 @@ impl Bundle {
         let penalty = square(&self.scales.weights(self.stiffness), &difference(&mixed, &self.agreed));
         // A disagreement that is lost in rounding calls for no stiffer penalty.
         let is_agreed = penalty <= proposed.slack() + f64::EPSILON * proposed.gross_cost();
-        self.uncontested = if missed < UNCONTESTED * penalty && !is_agreed { self.uncontested.saturating_add(1) } else { 0 };
+        self.uncontested =
+            if missed < UNCONTESTED * penalty && !is_agreed { self.uncontested.saturating_add(1) } else { 0 };
         let is_serious = missed <= CONFIRMED * penalty;
         self.stiffness *= match self.uncontested {
             0 => STIFFENING[usize::from(is_serious && !is_agreed)],
@@ -204,10 +196,9 @@ impl Bundle {
 
     fn proximal_weights(&self, problem: &Problem) -> Vec<f64> {
         let mut weights = self.scales.weights(1.0);
-        problem
-            .parts()
-            .zip(&self.softness)
-            .for_each(|((_, span), &softness)| scale(&mut weights[span], if self.is_probing { PROBING_SOFTNESS } else { softness }));
+        problem.parts().zip(&self.softness).for_each(|((_, span), &softness)| {
+            scale(&mut weights[span], if self.is_probing { PROBING_SOFTNESS } else { softness })
+        });
         weights
     }
 

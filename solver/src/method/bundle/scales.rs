@@ -23,12 +23,8 @@ fn pooled(problem: &Problem, entries: &[f64]) -> Vec<f64> {
     let (rows, mut sizes) = (problem.rows(), entries.iter().map(|entry| entry.abs()).collect::<Vec<_>>());
     // The first pass brings the largest to the copy that all rows share, and the second takes it to the rest.
     for _ in 0..2 {
-        for (row, &is_equality) in rows.matrix.outer_iterator().zip(&rows.equality) {
-            if let (&[a, b], &[one, other], true) = (row.indices(), row.data(), is_equality)
-                && one == -other
-            {
-                [sizes[a], sizes[b]] = [sizes[a].max(sizes[b]); 2];
-            }
+        for (a, b) in rows.copies() {
+            [sizes[a], sizes[b]] = [sizes[a].max(sizes[b]); 2];
         }
     }
     sizes
@@ -85,7 +81,8 @@ impl Scales {
         self.reshape();
         self.slopes.fill(0.0);
         let sizes = square(&self.shape, &self.sizes);
-        let weight = Some((self.dual_square(charges) / sizes).sqrt()).filter(|of_warm_start| *of_warm_start > 0.0);
+        let weight =
+            Some((self.dual_square(charges) / sizes).sqrt()).filter(|of_warm_start| *of_warm_start > 0.0);
         let weight = weight.unwrap_or(FIRST_PRICES * cost / sizes);
         self.common = if weight.is_normal() { weight } else { 1.0 };
     }
@@ -117,7 +114,8 @@ impl Scales {
     /// The median size, and the slope at which that is worth the mean. Each size counts by its worth, which has no
     /// units, so that the many variables near zero don't set it.
     fn usual(&self) -> (f64, f64) {
-        let mut pairs: Vec<(f64, f64)> = self.sizes.iter().zip(&self.slopes).map(|(size, slope)| (*size, size * slope)).collect();
+        let mut pairs: Vec<(f64, f64)> =
+            self.sizes.iter().zip(&self.slopes).map(|(size, slope)| (*size, size * slope)).collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (total, mut below) = (dot(&self.sizes, &self.slopes), 0.0);
         let is_middle = |pair: &&(f64, f64)| {
