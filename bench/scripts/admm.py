@@ -113,9 +113,8 @@ def compare(binary: str, folder: Path) -> list[int | None]:
 
 
 def main() -> None:
-    print(
-        "| plan | parties | shared | Equipoise | ADMM, best penalty | ADMM, self-tuned |\n|---|---|---|---|---|---|"
-    )
+    print("| plan | parties | shared | Equipoise | ADMM, best penalty | ADMM, self-tuned |")
+    print("|---|---|---|---|---|---|")
     for folder in map(Path, sys.argv[2:]):
         cells = [str(count or f"over {MOST_ROUNDS}") for count in compare(sys.argv[1], folder)]
         print(f"| {folder.name} | {' | '.join(cells)} |", flush=True)

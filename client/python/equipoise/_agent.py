@@ -70,7 +70,7 @@ class Proposal:
         gradient: The agent's gradient at x; by default `Agent.gradient` is called.
         slack: The epsilon for which `subgradient` is an epsilon-subgradient.
         calls: The gradients that the solver computed.
-        value: The agent's whole cost at x, without the proximal term. If all agents send one, they form a plan.
+        value: The agent's whole cost at x, without the proximal term. If all send one, they form a plan.
     """
 
     point: ArrayLike

@@ -21,7 +21,7 @@ from ._values import Vector, number, text, vector
 if TYPE_CHECKING:
     import cvxpy
 
-# The server's first weight is nearly zero, which many solvers take for none. Any weight gives a true proposal.
+# The first weight is nearly zero, which many solvers take for none. Any weight gives a true proposal.
 _LEAST_FIRST_WEIGHT = 1e-6
 
 
@@ -32,12 +32,13 @@ class Plan:
     Attributes:
         name: The party's name.
         source: Its model, which stays in this process. It is the path of an MPS, QPS or LP file; or a CVXPY
-            problem with named variables; or the party's own solver. That is a function `(centre, weight)` which
-            minimises `cost + weight / 2 * |x - centre|^2` over the whole model, with x the variables of `shares`,
-            and returns `(x, cost)`. An inexact one returns `(x, cost, slack)`. For `Client.create` it can be None.
-        shares: The names of the shared variables, in the order of `result[name]`. An entry of a CVXPY variable is
-            named as `order[2]` or `flow[0,1]`, and the variable's own name stands for all of them. Without it,
-            the party shares the names that another has too, in alphabetical order.
+            problem with named variables; or the party's own solver. That is a function `(centre, weight)`
+            which minimises `cost + weight / 2 * |x - centre|^2` over the whole model, with x the variables of
+            `shares`, and returns `(x, cost)`. An inexact one returns `(x, cost, slack)`. For `Client.create`
+            it can be None.
+        shares: The names of the shared variables, in the order of `result[name]`. An entry of a CVXPY
+            variable is named as `order[2]` or `flow[0,1]`, and the variable's own name stands for all of
+            them. Without it, the party shares the names that another has too, in alphabetical order.
         relax: Take a file's integer columns as continuous.
         takes_metric: The own solver's `weight` is an array with one for each variable, so that they can be in
             any units.

@@ -1,6 +1,6 @@
 //! What the parties' whole plans say: the report, and each plan as a file.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::path::Path;
 
 use equipoise_solver::Outcome;
@@ -17,12 +17,18 @@ pub(super) struct Completed<'a> {
     pub values: Vec<f64>,
 }
 
-/// Each shared variable's copies, by name.
-fn copies<'a>(plans: &'a [Completed<'_>]) -> BTreeMap<&'a str, Vec<f64>> {
-    let mut copies: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
+/// Each shared variable's name and copies, in the order in which the models have them.
+fn copies<'a>(plans: &'a [Completed<'_>]) -> Vec<(&'a str, Vec<f64>)> {
+    let (mut copies, mut places) = (Vec::new(), HashMap::new());
     for Completed { party, shared, values } in plans {
-        for (name, column) in shared.iter().zip(party.positions(shared).unwrap_or_default()) {
-            copies.entry(name).or_default().push(values[column]);
+        let mut columns: Vec<_> = party.positions(shared).unwrap_or_default().into_iter().zip(shared).collect();
+        columns.sort_unstable();
+        for (column, name) in columns {
+            let place = *places.entry(name).or_insert(copies.len());
+            if place == copies.len() {
+                copies.push((name.as_str(), Vec::new()));
+            }
+            copies[place].1.push(values[column]);
         }
     }
     copies
@@ -49,7 +55,7 @@ pub(super) fn own(plan: &Completed<'_>) -> Report {
 }
 
 pub(super) fn whole(plans: &[Completed<'_>], outcome: &Outcome) -> Report {
-    let spread = |copies: &Vec<f64>| {
+    let spread = |(_, copies): &(&str, Vec<f64>)| {
         copies.iter().copied().fold(f64::MIN, f64::max) - copies.iter().copied().fold(f64::MAX, f64::min)
     };
     let payment =
@@ -59,7 +65,7 @@ pub(super) fn whole(plans: &[Completed<'_>], outcome: &Outcome) -> Report {
         ("cost_bound".into(), outcome.cost_bound.into()),
     ]);
     report.extend(of_parties(plans));
-    report.insert("disagreement".into(), copies(plans).values().map(spread).fold(0.0, f64::max).into());
+    report.insert("disagreement".into(), copies(plans).iter().map(spread).fold(0.0, f64::max).into());
     report.insert("payments".into(), by_party(plans, payment));
     report
 }
