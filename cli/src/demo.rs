@@ -8,9 +8,10 @@ use equipoise_models::Model;
 use serde_json::json;
 
 use crate::failure::{Ending, Failure, exit_code};
+use crate::local::{Local, Page};
 use crate::output::{Format, Printed, writable};
 use crate::text::{self, counted};
-use crate::{plot, solve, summary};
+use crate::{plot, summary};
 
 #[derive(Args)]
 pub(crate) struct Demo {
@@ -19,18 +20,20 @@ pub(crate) struct Demo {
     /// Draw the residual of both methods against the rounds
     #[arg(long, env = "EQUIPOISE_PLOT", value_name = "OUT.svg", value_parser = writable)]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    page: Page,
 }
 
-async fn play(model: &Model, method: Method) -> Result<Outcome, Failure> {
+async fn play(local: &Local, model: &Model, method: Method) -> Result<Outcome, Failure> {
     let mut options = Options::default();
     options.method = method;
-    solve::play(model, &model.problem(method.needs_constants())?, &options).await
+    local.play(model, &model.problem(method.needs_constants())?, &options).await
 }
 
 impl Demo {
     pub async fn run(self) -> Ending {
-        let model = Model::demo();
-        let auto = play(&model, Method::Auto).await?;
+        let (model, local) = (Model::demo(), Local::start(self.page).await?);
+        let auto = play(&local, &model, Method::Auto).await?;
         let report = model.report(&auto)?;
         if !self.format.json {
             let (firms, markets) =
@@ -45,9 +48,9 @@ impl Demo {
             text::print(&summary::lines(&auto, &report))?;
         }
         if auto.status == Status::Cancelled {
-            return Ok(exit_code(auto.status));
+            return local.linger().await.map(|()| exit_code(auto.status));
         }
-        let eg = play(&model, Method::Eg).await?;
+        let eg = play(&local, &model, Method::Eg).await?;
         if self.format.json {
             let eg = Printed { outcome: &eg, report: &model.report(&eg)? };
             text::print_json(&json!({ "auto": Printed { outcome: &auto, report: &report }, "eg": eg }))?;
@@ -65,6 +68,7 @@ impl Demo {
             chart.log_x = true;
             plot::write(path, chart)?;
         }
+        local.linger().await?;
         Ok(exit_code(if auto.status == Status::Converged { eg.status } else { auto.status }))
     }
 }

@@ -6,6 +6,7 @@ mod check;
 mod demo;
 mod failure;
 mod guest;
+mod local;
 mod logging;
 mod options;
 mod output;

@@ -31,6 +31,16 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
+    /// The server's scheme, host and port, as the client reads them.
+    pub fn origin(&self) -> String {
+        let has_tls_files = self.ca_certificate.is_some() || self.client_certificate.is_some();
+        let server = self.server.trim();
+        let (scheme, rest) =
+            server.split_once("://").unwrap_or((if has_tls_files { "https" } else { "http" }, server));
+        let authority = rest.split(['/', '?', '#']).next().unwrap_or_default();
+        format!("{scheme}://{}", authority.rsplit('@').next().unwrap_or_default())
+    }
+
     /// A client that presents `key`, which is an API key or an agent's token.
     pub fn client(&self, key: Option<&str>) -> Result<Client, Failure> {
         let mut client = Client::builder(&self.server);

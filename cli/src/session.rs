@@ -5,11 +5,12 @@ use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
 use equipoise_client::{Client, Session};
-use serde_json::{Value, json};
+use equipoise_proto::wire::json::{self, created};
+use serde_json::json;
 
 use crate::failure::{Ending, Failure, exit_code};
 use crate::options::SolveOptions;
-use crate::output::{Format, Output, Printed, Report};
+use crate::output::{Format, Output, Report};
 use crate::plans::{Relax, show_notes};
 use crate::progress::{ProgressLine, describe};
 use crate::remote::Remote;
@@ -18,7 +19,7 @@ use crate::text::{self, row, small, table};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Create a session from the public part of a problem file, and print its id and tokens
+    /// Create a session from the public part of a problem file, and print its id, tokens and links
     Create(Box<Create>),
     /// Show a session as it stands
     Get(Reading<Format>),
@@ -126,7 +127,7 @@ impl Command {
             Self::Delete(Changing { id, call }) => {
                 call.client()?.delete(&id).await?;
                 match call.output.json {
-                    true => text::print_json(&json!({ "id": id, "deleted": true }))?,
+                    true => text::print_json(&json::deleted(&id))?,
                     false => text::print(&[format!("deleted {id}")])?,
                 }
             }
@@ -154,18 +155,23 @@ impl Create {
             None => client.create(&problem, &options).await?,
         };
         let tokens = problem.blocks().iter().filter_map(|block| created.tokens.get_key_value(&block.name));
+        let page = format!("{}/#session={}", self.call.remote.origin(), created.id);
+        let link = |token: &str| format!("{page}&token={token}");
         if self.call.output.json {
+            let links: Report =
+                tokens.clone().map(|(name, token)| (name.clone(), link(token).into())).collect();
             let tokens: Report = tokens.map(|(name, token)| (name.clone(), token.as_str().into())).collect();
-            return text::print_json(&json!({ "id": created.id, "tokens": tokens }));
+            return text::print_json(&json!({ "id": created.id, "tokens": tokens, "links": links }));
         }
-        let rows: Vec<_> = [row(["agent", "token"])]
+        let rows: Vec<_> = [row(["agent", "token", "link to its page"])]
             .into_iter()
-            .chain(tokens.map(|(name, token)| row([name, token])))
+            .chain(tokens.map(|(name, token)| row([name, token, &link(token)])))
             .collect();
         let advice = [
             String::new(),
-            "Give each party only its own token. They are not shown again. Each party runs:".into(),
+            "Give each party only its own token and link. They are not shown again. Each party runs:".into(),
             format!("  equipoise agent FILE --name AGENT --session {} --token TOKEN", created.id),
+            format!("Follow the session at {page}"),
         ];
         text::print(
             &[&[format!("session {}", created.id), String::new()], &table(&rows)[..], &advice].concat(),
@@ -192,7 +198,7 @@ async fn watch(reading: Reading<Format>) -> Ending {
         let line = format!("{:8}  {}", session.state, describe(session));
         if line != last && printed.is_ok() {
             printed = if json {
-                text::print_json(&as_json(session))
+                text::print_json(&json::session(session))
             } else {
                 text::print(std::slice::from_ref(&line))
             };
@@ -203,33 +209,9 @@ async fn watch(reading: Reading<Format>) -> Ending {
     printed.map(|()| exit_code(outcome.status))
 }
 
-fn created(session: &Session) -> String {
-    humantime::format_rfc3339_seconds(session.created.max(std::time::UNIX_EPOCH)).to_string()
-}
-
-fn as_json(session: &Session) -> Value {
-    let agents = session.agents.iter().map(|agent| {
-        json!({
-            "name": agent.name, "connected": agent.connected, "solves_locally": agent.solves_locally,
-            "tasks": agent.tasks, "task_seconds": agent.task_time.as_secs_f64(),
-            "pending_seconds": agent.pending_time.as_secs_f64(),
-        })
-    });
-    let (progress, report) = (&session.progress, &Report::new());
-    json!({
-        "id": session.id, "state": session.state.to_string(), "status": session.status,
-        "message": session.message, "created": created(session), "method": session.method,
-        "rounds": progress.rounds, "round_trips": progress.round_trips, "residual": progress.residual,
-        "threshold": progress.threshold, "gap_bound": progress.gap_bound,
-        "cost": progress.cost, "cost_bound": progress.cost_bound,
-        "seconds": session.elapsed.as_secs_f64(), "agents": agents.collect::<Vec<_>>(),
-        "result": session.outcome.as_ref().map(|outcome| Printed { outcome, report }),
-    })
-}
-
 fn show(session: &Session, format: &Format) -> Result<(), Failure> {
     if format.json {
-        return text::print_json(&as_json(session));
+        return text::print_json(&json::session(session));
     }
     let mut lines = vec![format!("session {}, created {}: {}", session.id, created(session), session.state)];
     if let Some(outcome) = &session.outcome {
@@ -252,7 +234,7 @@ fn show(session: &Session, format: &Format) -> Result<(), Failure> {
 
 fn list(sessions: &[Session], format: &Format) -> Result<(), Failure> {
     if format.json {
-        return text::print_json(&sessions.iter().map(as_json).collect::<Vec<_>>());
+        return text::print_json(&sessions.iter().map(json::session).collect::<Vec<_>>());
     }
     let mut rows = vec![row(["id", "created", "state", "method", "rounds", "residual"])];
     for session in sessions {

@@ -1,19 +1,14 @@
 //! `equipoise solve`: a server and every agent in this process, speaking gRPC on loopback.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
 
 use clap::Args;
-use equipoise_client::{Client, Error, Options, Outcome, Problem};
-use equipoise_models::Model;
-use equipoise_server::Server;
-use tokio::signal::ctrl_c;
 
-use crate::failure::{Ending, Failure};
+use crate::failure::Ending;
+use crate::local::{Local, Page};
 use crate::options::SolveOptions;
 use crate::output::Output;
-use crate::plans::{Relax, show_notes};
-use crate::progress::ProgressLine;
+use crate::plans::Relax;
 
 #[derive(Args)]
 pub(crate) struct Solve {
@@ -25,6 +20,8 @@ pub(crate) struct Solve {
     output: Output,
     #[command(flatten)]
     relax: Relax,
+    #[command(flatten)]
+    page: Page,
 }
 
 impl Solve {
@@ -32,38 +29,8 @@ impl Solve {
         let model = self.relax.open(&self.file)?;
         let (problem, options) = self.options.declare(&model)?;
         self.output.plans.prepare(Some(&model))?;
-        self.output.show(&play(&model, &problem, &options).await?, Some(&model))
-    }
-}
-
-/// Plays all the model's agents. Ctrl-C ends the session with its best point, and a second one the process.
-pub(crate) async fn play(model: &Model, problem: &Problem, options: &Options) -> Result<Outcome, Failure> {
-    let line = ProgressLine::new("Reading the agents' data.");
-    let agents = problem.blocks().iter().map(|block| model.agent(&block.name)).collect::<Result<_, _>>()?;
-    line.suspend(|| show_notes(model));
-    let server = Server::embedded().await.map_err(Failure::other)?;
-    let client = Client::builder(&server.url()).key(server.key().unwrap_or_default()).build()?;
-    let id = OnceLock::<String>::new();
-    let solving = client.solve(problem, options, agents, |session| {
-        id.get_or_init(|| session.id.clone());
-        line.show(session);
-    });
-    let interrupted = async {
-        if ctrl_c().await.is_err() {
-            return std::future::pending().await;
-        }
-        if let Some(id) = id.get() {
-            let (client, id) = (client.clone(), id.clone());
-            tokio::spawn(async move { client.cancel(&id).await });
-            let _ = ctrl_c().await;
-        }
-    };
-    let solved = tokio::select! {
-        solved = solving => solved,
-        () = interrupted => return Err(Failure::other("interrupted")),
-    };
-    match solved {
-        Err(Error::Agent { outcome: Some(outcome), .. }) => Ok(*outcome),
-        solved => Ok(solved?),
+        let local = Local::start(self.page).await?;
+        let code = self.output.show(&local.play(&model, &problem, &options).await?, Some(&model))?;
+        local.linger().await.map(|()| code)
     }
 }

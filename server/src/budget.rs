@@ -92,6 +92,12 @@ impl Budget {
     }
 }
 
+impl Share {
+    pub fn tenant(&self) -> Arc<str> {
+        self.tenant.clone()
+    }
+}
+
 impl Drop for Share {
     fn drop(&mut self) {
         let mut used = lock(&self.used);

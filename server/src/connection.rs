@@ -27,6 +27,8 @@ use crate::tls::Tls;
 const OPENING_TIME: Duration = Duration::from_secs(10);
 /// A connection that has had no call for this long is closed. A gRPC client dials again at its next call.
 const IDLE_TIME: Duration = Duration::from_secs(60);
+/// The limit on the line and headers of an HTTP/1 request.
+const HEADER_BYTES: usize = 64 << 10;
 /// How long a connection gets to take its last messages.
 pub(crate) const DRAIN_TIME: Duration = Duration::from_secs(1);
 
@@ -42,7 +44,6 @@ impl<F: Future + Send + 'static> hyper::rt::Executor<F> for CuttableTasks {
 pub(crate) struct Port {
     pub routes: Router,
     pub tls: Option<Arc<Tls>>,
-    pub takes_http1: bool,
     /// How long a ping may go unanswered. An agent can be too busy to answer one.
     pub silence: Duration,
     pub closing: CancellationToken,
@@ -89,7 +90,7 @@ impl Port {
             .max_concurrent_streams(None)
             .keep_alive_interval(self.silence.max(IDLE_TIME))
             .keep_alive_timeout(self.silence.max(IDLE_TIME));
-        let http = if self.takes_http1 { http } else { http.http2_only() };
+        http.http1().max_buf_size(HEADER_BYTES);
         let (remote, was_used) = (Arc::new(remote), AtomicBool::new(false));
         let service = hyper::service::service_fn(|mut request: http::Request<hyper::body::Incoming>| {
             was_used.store(true, Relaxed);

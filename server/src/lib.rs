@@ -18,6 +18,7 @@ mod id;
 mod layer;
 mod listen;
 mod monitor;
+mod page;
 mod peers;
 mod reload;
 mod server;

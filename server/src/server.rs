@@ -28,7 +28,7 @@ use crate::service::Service;
 use crate::store::{self, Replica};
 use crate::ticket::Lobby;
 use crate::tls::Tls;
-use crate::{Error, Settings, monitor, reload, upkeep};
+use crate::{Error, Settings, monitor, page, reload, upkeep};
 
 /// However low `max_streams` is, this many calls can be waiting to prove a credential.
 const SMALLEST_LOBBY: u64 = 1024;
@@ -84,16 +84,16 @@ impl Server {
         let gate =
             Gate { host: host.clone(), lobby, refused_credentials, replica, peers, closing: closing.clone() };
         let readiness = axum::routing::get(monitor::ready).with_state(host.clone());
-        let routes =
-            layer::around(services.into_axum_router().route("/readyz", readiness), gate).with_state(());
+        let routes = page::add_to(services.into_axum_router().route("/readyz", readiness));
+        let routes = layer::around(routes, gate).with_state(());
 
-        let grpc = Port { routes, tls: tls.clone(), takes_http1: false, silence, closing: closing.clone() };
+        let grpc = Port { routes, tls: tls.clone(), silence, closing: closing.clone() };
         let serving = tokio::spawn(grpc.serve(incoming));
         let health = AbortOnDropHandle::new(tokio::spawn(follow_readiness(health, host.clone())));
         let probes = metrics_incoming.map(|incoming| {
             let (routes, closing) = (monitor::router(host.clone(), tls.clone()), CancellationToken::new());
             let until_the_end = closing.clone().drop_guard();
-            tokio::spawn(Port { routes, tls: None, takes_http1: true, silence, closing }.serve(incoming));
+            tokio::spawn(Port { routes, tls: None, silence, closing }.serve(incoming));
             until_the_end
         });
         let reload = Arc::<Notify>::default();

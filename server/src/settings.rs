@@ -44,7 +44,7 @@ macro_rules! settings {
 }
 
 settings! {
-    /// The HOST:PORT for gRPC. Port 0 takes a free one.
+    /// The HOST:PORT for gRPC and the page. Port 0 takes a free one.
     listen: String = "127.0.0.1:7420", text;
     /// Where sessions are kept: sqlite://FILE, a postgres:// URL that replicas share, or memory.
     store: String = "sqlite://equipoise.db", text;
@@ -58,6 +58,10 @@ settings! {
     keys_file: Option<PathBuf> = "", optional(path);
     /// Listen beyond loopback without API keys, so that anyone who can connect can read any session.
     allow_anonymous: bool = "false", switch;
+    /// Turn off the page and its routes under /api.
+    no_page: bool = "false", switch;
+    /// The host names, beside loopback, at which browsers may reach the page. By default a server with keys takes any.
+    page_hosts: Vec<String> = "", hosts;
     /// The server's certificate chain, as PEM. It turns TLS on.
     tls_certificate: Option<PathBuf> = "", optional(path);
     /// The certificate's private key, as PEM.
@@ -209,6 +213,16 @@ fn path(text: &str) -> Parsed<PathBuf> {
 
 fn optional<T>(read: fn(&str) -> Parsed<T>) -> impl Fn(&str) -> Parsed<Option<T>> {
     move |text| (!text.is_empty()).then(|| read(text)).transpose()
+}
+
+fn hosts(text: &str) -> Parsed<Vec<String>> {
+    let host = |entry: &str| match entry.parse::<http::uri::Authority>() {
+        Ok(parsed) if parsed.host() == entry && !entry.contains('*') => Ok(entry.to_lowercase()),
+        _ => Err(format!(
+            "expected host names such as plans.example.com, without scheme, port or *, got {entry:?}"
+        )),
+    };
+    text.split([',', ' ', '\n']).map(str::trim).filter(|entry| !entry.is_empty()).map(host).collect()
 }
 
 fn switch(text: &str) -> Parsed<bool> {

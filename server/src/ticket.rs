@@ -100,6 +100,11 @@ impl Ticket {
         Ok(())
     }
 
+    /// The tenant whose stream the call has taken.
+    pub fn tenant(&self) -> Option<Arc<str>> {
+        lock(&self.stream).as_ref().map(Share::tenant)
+    }
+
     pub fn hold(self: &Arc<Self>, room: Share) {
         *lock(&self.room) = Some(room);
         self.watch();

@@ -57,7 +57,7 @@ async fn small_sessions(server: &Process, count: usize) -> Outcome<Vec<Vec<Durat
 }
 
 /// Plays until `end`, then cancels the sessions, which ends their streams.
-async fn play_until(server: &Process, scripts: Vec<Script>, end: Instant) -> Outcome<Vec<Log>> {
+pub async fn play_until(server: &Process, scripts: Vec<Script>, end: Instant) -> Outcome<Vec<Log>> {
     let ids: std::collections::BTreeSet<String> = scripts.iter().filter_map(Script::session).collect();
     let playing = play_all(server.url(), scripts, |_| false);
     tokio::time::sleep_until(end.into()).await;

@@ -8,6 +8,7 @@ mod delay;
 mod echo;
 mod games;
 mod load;
+mod pages;
 mod process;
 mod rounds;
 
@@ -15,7 +16,7 @@ use std::process::Command;
 
 type Outcome<T = ()> = Result<T, equipoise_client::Fault>;
 
-const ROWS: [&str; 11] = [
+const ROWS: [&str; 12] = [
     "eg",
     "eg-large",
     "auto",
@@ -27,6 +28,7 @@ const ROWS: [&str; 11] = [
     "neighbour",
     "flat",
     "delay",
+    "pages",
 ];
 
 fn print(measure: &str, figures: String, ratio: f64, target: std::ops::RangeInclusive<f64>) {
@@ -53,6 +55,7 @@ async fn run(row: &str) -> Outcome {
         "neighbour" => load::beside_a_large_session().await,
         "flat" => load::a_million_rounds().await,
         "delay" => delay::time_to_solve().await,
+        "pages" => pages::beside_a_session().await,
         _ => Err(format!("expected rows out of {ROWS:?}, got {row:?}").into()),
     }
 }

@@ -4,9 +4,11 @@
 mod access;
 mod common;
 mod games;
+mod http;
 mod limits;
 mod measurements;
 mod operations;
+mod page;
 mod quotas;
 mod readers;
 mod remote;

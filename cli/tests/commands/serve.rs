@@ -35,6 +35,7 @@ fn a_setting_that_cannot_work_is_refused_without_repeating_a_secret() {
         (["--max-memory", "much"], &["max_memory", "64MiB"]),
         (["--heartbeat", "0"], &["heartbeat", "1ms"]),
         (["--log-format", "xml"], &["text or json"]),
+        (["--page-hosts", "https://plans.test"], &["page_hosts", "without scheme"]),
         (["--listen", "7420"], &["listen", "HOST:PORT"]),
         (["--listen", "0.0.0.0:0"], &["beyond loopback", "--allow-anonymous"]),
         (["--keys", "acme=hunter2"], &["entry 1", "16 or more"]),
@@ -103,7 +104,7 @@ async fn metrics_show_the_slow_party_and_the_log_is_json() {
 #[test]
 fn the_manual_has_every_setting_and_every_flag() {
     let manual = |name: &str| std::fs::read_to_string(repository(&format!("docs/{name}.md"))).unwrap();
-    let (operations, commands) = (manual("operations"), manual("command-line"));
+    let (operations, commands) = (manual("operations"), manual("command-line") + &manual("page"));
     for (name, _, default) in equipoise_server::Settings::TABLE {
         let row = operations.lines().find(|line| line.starts_with(&format!("| `{name}` |")));
         assert!(row.is_some_and(|row| row.contains(default)), "{name}");

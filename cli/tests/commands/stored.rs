@@ -13,6 +13,7 @@ use equipoise_client::*;
 use serde_json::{Value, json};
 
 use crate::common::*;
+use crate::http::{ask, bearer};
 
 const KEY: &str = "acme-0123456789abcdef";
 const STORES: &str = "cli/tests/commands/stores";
@@ -91,7 +92,7 @@ async fn write(folder: &Folder) {
 }
 
 async fn check(folder: &Folder) {
-    let (_server, client) = open(folder).await;
+    let (server, client) = open(folder).await;
     let sessions = fs::read_to_string(folder.path("sessions.jsonl")).unwrap();
     assert_eq!(client.list().await.unwrap().len(), sessions.lines().count());
     for (at, line) in sessions.lines().enumerate() {
@@ -110,6 +111,9 @@ async fn check(folder: &Folder) {
         assert_eq!(stored.outcome.is_some(), session.get("result").is_some(), "{method}");
         let outcome = play(&client, &session, Duration::ZERO).await;
         assert_eq!(outcome.status, Status::Converged, "{method}: {}", outcome.message);
+        let events = format!("GET /api/v1/sessions/{}/events?details=true", repeated.id);
+        let (_, details) = ask(server.port, &events, &[&bearer(KEY)]).event().unwrap();
+        assert!(details["trace"].as_array().unwrap().len() > 1, "the page has its curve: {details}");
         let found = [outcome.agents[0].solution[0], outcome.agents[1].solution[0]];
         assert_near(
             &found,

@@ -63,7 +63,7 @@ service:
 
 ingress:
   enabled: false
-  # The chart sets the annotations that ingress-nginx needs for long gRPC streams.
+  # The chart sets the annotations that ingress-nginx needs for long gRPC streams. The page is at https://HOST/.
   className: nginx
   host: ""
   # The ingress's own certificate. gRPC through an ingress needs one.

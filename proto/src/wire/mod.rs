@@ -3,9 +3,11 @@
 //! `From` turns a type of the solver into its message, and `TryFrom` turns a message back.
 
 mod error;
+pub mod json;
 mod options;
 mod problem;
 mod result;
+pub mod session;
 mod task;
 mod vector;
 

@@ -7,6 +7,7 @@ mod frames;
 mod intake;
 mod rate;
 mod streams;
+mod web;
 
 use std::sync::Arc;
 
@@ -24,6 +25,9 @@ use crate::host::Host;
 use crate::peers::Peers;
 use crate::store::Replica;
 use crate::ticket::{Lobby, Ticket};
+
+/// The metadata by which a watcher asks for details.
+pub(crate) const DETAILS_HEADER: &str = "equipoise-details";
 
 /// What the layers need.
 pub(crate) struct Gate {
@@ -93,18 +97,22 @@ type Passed = Result<Response, Refusal>;
 /// Puts the layers around the services. From the outside in:
 ///
 /// 1. `streams` is first, so that every call has a ticket, and it sees every refusal.
-/// 2. `authenticate` reads only headers, so a stranger's body is never read. A call with an API key takes
+/// 2. `web` turns a browser's request into a gRPC call, so that all below holds for it, and the answer into JSON.
+///    The routes are chosen after it.
+/// 3. `authenticate` reads only headers, so a stranger's body is never read. A call with an API key takes
 ///    its tenant's stream here, and one with a token once its session is found.
-/// 3. `rate` needs to know the caller, and comes before any work on the body or the store.
-/// 4. `intake` reads the first message, within its limit.
-/// 5. `forward` finds the session in that message. The owner's layers check the call again.
+/// 4. `rate` needs to know the caller, and comes before any work on the body or the store.
+/// 5. `intake` reads the first message, within its limit.
+/// 6. `forward` finds the session in that message. The owner's layers check the call again.
 pub(crate) fn around(services: Router, gate: Gate) -> Router {
     let (rates, gate) = (Arc::new(rate::Rates::new(gate.host.settings.max_request_rate)), Arc::new(gate));
-    let layers = ServiceBuilder::new()
+    let outer = ServiceBuilder::new()
         .layer(from_fn_with_state(gate.clone(), streams::count))
+        .layer(from_fn_with_state(gate.host.clone(), web::translate));
+    let inner = ServiceBuilder::new()
         .layer(from_fn_with_state(gate.clone(), authenticate::identify))
         .layer(from_fn_with_state(rates, rate::limit))
         .layer(from_fn_with_state(gate.clone(), intake::read_first))
         .layer(from_fn_with_state(gate, forward::to_owner));
-    services.layer(layers)
+    Router::new().fallback_service(services.layer(inner)).layer(outer)
 }

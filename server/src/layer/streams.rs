@@ -24,7 +24,9 @@ pub(super) async fn count(State(gate): State<Arc<Gate>>, mut request: Request, n
     let ticket = gate.lobby.enter(request.extensions_mut().remove());
     request.extensions_mut().insert(ticket.clone());
     let response = next.run(request).await;
-    let Some(status) = Status::from_header_map(response.headers()) else {
+    // A refusal for a browser has its status beside it.
+    let refused = response.extensions().get::<Status>().cloned();
+    let Some(status) = refused.or_else(|| Status::from_header_map(response.headers())) else {
         return response.map(|body| Body::new(Paced { body, rest: Bytes::new(), ticket }));
     };
     let reason = reason(&status).inspect(|&reason| gate.host.counters.refusals(reason).inc());

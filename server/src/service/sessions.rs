@@ -11,10 +11,11 @@ use prost::Message;
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 
-use super::watching::{self, Watcher};
+use super::watching::{self, Sight, Watcher};
 use super::{Answer, Outgoing, Service, caller, tenant, ticket};
 use crate::credentials::Mint;
 use crate::host::{Found, Place};
+use crate::layer::DETAILS_HEADER;
 use crate::session::{Event, Handle, cancelled, moving};
 use crate::ticket::Ticket;
 
@@ -94,15 +95,15 @@ impl SessionService for Service {
     ) -> Answer<Self::WatchSessionStream> {
         let (id, heartbeat) = (&request.get_ref().session_id, self.host.settings.heartbeat);
         let (caller, ticket) = (caller(&request)?.clone(), ticket(&request)?);
-        let found = self.host.locate(id, &caller, &ticket).await?;
-        Ok(Response::new(match found.place {
-            Place::Here(handle) => {
-                Watcher { host: self.host.clone(), handle, caller, agent: found.agent, ticket }.start()
-            }
+        let Found { place, tenant, agent } = self.host.locate(id, &caller, &ticket).await?;
+        let wants_details = request.metadata().get(DETAILS_HEADER).is_some_and(|value| value == "true");
+        let sight = Sight { agent, wants_details, heartbeat };
+        Ok(Response::new(match place {
+            Place::Here(handle) => Watcher { host: self.host.clone(), handle, caller, sight, ticket }.start(),
             Place::Stranded(session, _) => watching::stranded(*session, heartbeat),
-            Place::Finished(_) => {
-                let session = self.view(id, found, &ticket).await?;
-                Box::pin(tokio_stream::once(Ok(watching::message(session, heartbeat))))
+            Place::Finished(bytes) => {
+                let standing = self.host.finished(id, bytes, &tenant, &ticket).await?;
+                Box::pin(tokio_stream::once(Ok(sight.only_message(standing))))
             }
         }))
     }

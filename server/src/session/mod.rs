@@ -1,6 +1,7 @@
 //! A running session: one task that owns its seats and its rounds, and takes events one at a time.
 
 mod deadlines;
+mod details;
 mod joining;
 mod joint;
 mod play;
@@ -149,7 +150,7 @@ impl Session {
         let seconds = summary.progress.map_or(0.0, |progress| progress.seconds);
         let (sender, events) = mpsc::channel(spec.agents() + 8);
         let saving = Saving::new(store, summary.id.clone(), fence, sender.clone());
-        let (standing, receiver) = watch::channel(Standing { session: summary, members: Vec::new() });
+        let (standing, receiver) = watch::channel(Standing { session: summary, ..Default::default() });
         let mut session = Self {
             seats: (0..spec.agents()).map(|_| Seat::new(Instant::now())).collect(),
             play: driver.map(|driver| Box::new(Play::new(spec.clone(), driver, fence))),
@@ -323,10 +324,11 @@ impl Session {
     /// Brings the standing up to date in place. Only a new state wakes the watchers.
     fn publish(&self, state: Option<(State, String)>) {
         let now = Instant::now();
-        self.standing.send_if_modified(|Standing { session, .. }| {
+        self.standing.send_if_modified(|Standing { session, details, .. }| {
             let progress = self.play.as_ref().map(|play| play.driver.progress()).unwrap_or_default();
-            session.progress =
-                Some(v1::Progress { seconds: self.time_taken().as_secs_f64(), ..progress.into() });
+            let progress = v1::Progress { seconds: self.time_taken().as_secs_f64(), ..progress.into() };
+            details::record(&mut details.trace, progress);
+            session.progress = Some(progress);
             self.seats.iter().zip(&mut session.agents).for_each(|(seat, agent)| seat.describe(agent, now));
             let before = session.state;
             if let Some((state, message)) = state {

@@ -13,7 +13,7 @@ use tokio::task::{JoinHandle, spawn_blocking};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::standing::Members;
-use super::{Event, Session, Standing};
+use super::{Event, Session, Standing, details};
 use crate::store::{Store, Stored, Unavailable};
 
 /// A large checkpoint is followed by a rest, so that a session writes at most this many bytes a second.
@@ -128,6 +128,7 @@ impl Session {
             (session.state, session.status) = (State::Finished.into(), result.status);
             (session.message, session.result) = (result.message.clone(), Some(result));
             standing.members = spec.members.iter().map(|agents| Members { agents: agents.clone() }).collect();
+            details::add_names(&mut standing.details, &spec.problem);
             Some((Bytes::from(standing.encode_to_vec()), standing))
         };
         let Ok(Some((encoded, standing))) = spawn_blocking(conclude).await else { return };

@@ -70,7 +70,7 @@ fn acceptor(
     // The reader's own error could quote a line of the key.
     let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).map_err(|_| "the private key can't be read")?;
     let mut config = builder.with_single_cert(chain, key)?;
-    config.alpn_protocols.push(b"h2".into());
+    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
     Ok(Arc::new(config).into())
 }
 

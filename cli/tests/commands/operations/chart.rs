@@ -245,3 +245,13 @@ async fn the_alerts_pass_their_tests_and_a_new_server_has_every_series_that_they
     }
     assert_eq!(server.metric(&format!("build_info{{version=\"{}\"}}", env!("CARGO_PKG_VERSION"))), 1.0);
 }
+
+#[test]
+#[ignore = "needs Helm and kubernetes-validate"]
+fn without_keys_the_page_is_served_under_the_host_of_the_ingress() {
+    let ingress =
+        "ingress.enabled=true,ingress.host=plans.test,ingress.tlsSecret=tls,auth.allowAnonymous=true";
+    assert!(Release::render(ingress).settings().contains("page_hosts = \"plans.test\""));
+    let own = Release::render(&format!("{ingress},settings.page_hosts=own.test"));
+    assert!(own.settings().contains("page_hosts = \"own.test\""));
+}

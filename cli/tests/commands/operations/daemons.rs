@@ -135,6 +135,8 @@ impl PgBouncer {
 
 pub struct Nginx {
     pub port: u16,
+    /// For HTTP/1.
+    pub page_port: u16,
     pub url: String,
     _process: Process,
     _folder: Folder,
@@ -143,13 +145,14 @@ pub struct Nginx {
 impl Nginx {
     /// Runs `deploy/nginx.conf` in front of these servers, with this idle timeout.
     pub async fn start(servers: [u16; 3], idle_timeout: &str) -> Self {
-        let (folder, port) = (Folder::new(), free_port());
+        let (folder, port, page_port) = (Folder::new(), free_port(), free_port());
         let mut site =
             fs::read_to_string(repository("deploy/nginx.conf")).unwrap().replace("300s", idle_timeout);
         for (example, port) in [7420, 7431, 7432, 7433].into_iter().zip([port].into_iter().chain(servers)) {
             assert!(site.contains(&format!(":{example} ")));
             site = site.replace(&format!(":{example} "), &format!(":{port} "));
         }
+        site = site.replace(":7480;", &format!(":{page_port};"));
         let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
             .map(|kind| format!("{kind}_temp_path {kind};"))
             .concat();
@@ -158,7 +161,7 @@ impl Nginx {
         );
         let arguments = ["-p", &folder.path(""), "-e", "stderr", "-c", &folder.write("nginx.conf", whole)];
         let process = listening(&mut program("nginx", &arguments), port).await;
-        Self { port, url: format!("http://127.0.0.1:{port}"), _process: process, _folder: folder }
+        Self { port, page_port, url: format!("http://127.0.0.1:{port}"), _process: process, _folder: folder }
     }
 }
 

@@ -7,6 +7,7 @@ use tonic::Code;
 
 use super::daemons::{Cable, Nginx, Postgres};
 use crate::common::*;
+use crate::http::{ask, bearer};
 use crate::{access, rotation};
 
 pub struct Cluster {
@@ -292,4 +293,36 @@ async fn replicas_pass_calls_over_ipv6() {
         .await
         .converges()
         .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL and nginx"]
+async fn the_page_works_on_every_replica_and_through_nginx() {
+    let mut cluster = Cluster::start(&["--lease", "10m"]).await;
+    let marathon = Marathon::start(&cluster.client).await;
+    let (path, token) =
+        (format!("/api/v1/sessions/{}", marathon.created.id), bearer(&marathon.created.tokens["b"]));
+    let (events, owner) =
+        (format!("{path}/events?details=true"), cluster.owner(&marathon.created.id).unwrap());
+    let (front, other) = (cluster.nginx.page_port, cluster.replicas[(owner + 1) % 3].port);
+    for port in cluster.replicas.iter().map(|replica| replica.port).chain([front]) {
+        assert!(ask(port, "GET /", &[]).text().contains("<title>Equipoise"));
+        assert_eq!(ask(port, "GET /api/v1/sessions", &[]).json()[0]["id"], marathon.created.id);
+        assert_eq!(ask(port, &format!("GET {path}"), &[]).json()["state"], "running");
+        let mut stream = ask(port, &format!("GET {events}"), &[&token]);
+        assert_eq!(stream.event().unwrap().1["trace"][0]["rounds"], 1);
+        assert_eq!(stream.event().unwrap().1["agents"][0]["name"], "b");
+        assert_eq!(ask(port, "GET /api/v1/sessions", &["host: other.test"]).status, 403);
+    }
+    let mut relayed = ask(other, &format!("GET {events}"), &[]);
+    cluster.replicas[owner].process.stop("KILL").await;
+    let (name, last) = std::iter::from_fn(|| relayed.event()).last().unwrap();
+    assert_eq!((&*name, &last["error"]["retry"]), ("error", &true.into()));
+
+    marathon.moves_on(&cluster.client).await;
+    let origin = format!("origin: http://127.0.0.1:{front}");
+    assert_eq!(ask(front, &format!("POST {path}/cancel"), &["origin: http://other.test"]).status, 403);
+    assert_eq!(ask(front, &format!("POST {path}/cancel"), &[&origin]).json()["status"], "cancelled");
+    // The rounds of the owner that died come from the result.
+    assert_eq!(ask(front, &format!("GET {events}"), &[]).event().unwrap().1["trace"][0]["rounds"], 1);
 }

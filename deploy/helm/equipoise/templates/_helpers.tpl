@@ -47,6 +47,9 @@ labels:
     {{- fail (printf "settings.%s is set by the chart; use the chart's own values" $name) -}}
   {{- end -}}
 {{- end -}}
+{{- if and .Values.auth.allowAnonymous .Values.ingress.enabled (not (hasKey .Values.settings "page_hosts")) -}}
+  {{- $_ = set $own "page_hosts" .Values.ingress.host -}}
+{{- end -}}
 {{- range $name, $value := merge $own .Values.settings }}
 {{ $name }} = {{ toJson $value }}
 {{- end -}}
