@@ -72,9 +72,13 @@ impl Serve {
         }
         let stop = stop_signal().map_err(Failure::other)?;
         let mut hangup = hangup_signal().map_err(Failure::other)?;
+        let has_page = !settings.no_page;
         let server = Server::start(settings).await?;
         if let Some(address) = server.metrics_address() {
             tracing::info!("metrics on http://{address}/metrics");
+        }
+        if has_page {
+            tracing::info!("the page is at {}/", server.url());
         }
         tracing::info!("listening on {}", server.url());
         let mut stop = std::pin::pin!(stop);

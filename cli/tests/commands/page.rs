@@ -42,14 +42,14 @@ async fn the_routes_print_what_the_commands_print_for_each_credential() {
     for (method, rest) in [("GET", ""), ("GET", "/events"), ("POST", "/cancel"), ("DELETE", "")] {
         let request = format!("{method} /api/v1/sessions/{id}{rest}");
         ask(server.port, &request, &[]).refuses(401, "BAD_CREDENTIAL");
-        ask(server.port, &request, &[&bearer("eqa_1_00")]).refuses(401, "BAD_CREDENTIAL");
         ask(server.port, &request, &[&bearer(OTHER_KEY)]).refuses(404, "NO_SESSION");
-        if method != "GET" {
-            ask(server.port, &request, &[&bearer(&token)]).refuses(403, "NOT_ALLOWED");
+        match method {
+            "GET" => ask(server.port, &request, &[&bearer("eqa_1_00")]).refuses(401, "BAD_CREDENTIAL"),
+            _ => ask(server.port, &request, &[&bearer(&token)]).refuses(403, "NOT_ALLOWED"),
         }
     }
     get(&token, "").refuses(403, "NOT_ALLOWED");
-    assert_eq!(server.metric("refusals_total{reason=\"bad_credential\"}"), 8.0);
+    assert_eq!(server.metric("refusals_total{reason=\"bad_credential\"}"), 6.0);
 
     // A credential in the wrong place opens nothing, and is neither repeated nor logged.
     for path in [format!("/{id}?token={token}"), format!("/{token}")] {

@@ -25,7 +25,7 @@ function byConcern(a, b) {
 function presence(agent, session) {
   if (!agent.connected) return session.state === "waiting" ? badge("Not joined", "warn") : badge("Absent", "bad");
   if (agent.pending_seconds < LONG_WAIT) return badge("Connected", "good");
-  return badge(`Awaited for ${duration(agent.pending_seconds)}`, "live");
+  return badge(`Awaited for ${duration(agent.pending_seconds)}`, "warn");
 }
 
 /** @param {Agent} agent @param {number} slowest */

@@ -88,12 +88,21 @@ async function persist({ signal, setOffline }, attempt) {
   }
 }
 
+/** A view's own fault must not pass for a broken connection. @param {AbortSignal} signal @param {() => void} show */
+function deliver(signal, show) {
+  try {
+    if (!signal.aborted) show();
+  } catch (error) {
+    reportError(error);
+  }
+}
+
 /** Reads a route's JSON. @template T @param {Context} context @param {string} path @param {(answer: T) => void} show */
 export function read(context, path, show) {
   return persist(context, async (signal, heard) => {
     const answer = await (await call("GET", path, context.credential, signal)).json();
     heard(0);
-    show(answer);
+    deliver(context.signal, () => show(answer));
   });
 }
 
@@ -127,7 +136,7 @@ export function follow(context, id, show) {
       const data = JSON.parse(json);
       if (event === "error") throw new Refusal(data.error);
       if (event === "details") details = data;
-      else show({ session: data, details, json });
+      else deliver(context.signal, () => show({ session: data, details, json }));
       if (data.state === "finished") return;
       event = "";
     }

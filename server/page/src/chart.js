@@ -4,8 +4,6 @@
 
 import { el, setText } from "./dom.js";
 
-const HEIGHT = 230;
-
 /** @param {string} name */
 export function colour(name) {
   return () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -24,9 +22,10 @@ function axis(own) {
  * @param {{ x: Scale, y: Scale }} design.scales
  * @param {{ x: Axis, y: Axis }} design.axes
  * @param {(at: number) => string} design.describe
+ * @param {number} [design.height]
  * @param {AbortSignal} signal
  */
-export function createChart({ series, keys, scales, axes, describe }, signal) {
+export function createChart({ series, keys, scales, axes, describe, height = 230 }, signal) {
   const [area, readout] = [el("div", { class: "plot", role: "img" }), el("span", { class: "readout" })];
   const legend = keys.map(([name, kind]) => el("span", { class: `key ${kind}` }, name));
   /** @type {Axis["size"]} */
@@ -34,7 +33,7 @@ export function createChart({ series, keys, scales, axes, describe }, signal) {
   const plot = new uPlot(
     {
       width: 300,
-      height: HEIGHT,
+      height,
       padding: [10, 14, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
@@ -47,7 +46,7 @@ export function createChart({ series, keys, scales, axes, describe }, signal) {
     area,
   );
   const observer = new ResizeObserver(() => {
-    if (area.clientWidth > 0) plot.setSize({ width: area.clientWidth, height: HEIGHT });
+    if (area.clientWidth > 0) plot.setSize({ width: area.clientWidth, height });
   });
   observer.observe(area);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => plot.redraw(), { signal });

@@ -10,7 +10,12 @@ export const LONG_WAIT = 0.5;
 /** The label, the tone, the headline, and what it means for the numbers. @type {Record<Status, [string, string, string, string]>} */
 const ENDINGS = {
   converged: ["Converged", "good", "An equilibrium was found", ""],
-  round_limit: ["Round limit", "warn", "The rounds ran out", "The numbers are the best so far, and not the answer."],
+  round_limit: [
+    "Round limit",
+    "warn",
+    "The session stopped at its limit",
+    "The numbers are the best so far, and not the answer.",
+  ],
   time_limit: ["Time limit", "warn", "The time ran out", "The numbers are the best so far, and not the answer."],
   stalled: ["Stalled", "warn", "Progress stopped short of the tolerance", "The numbers are the best so far."],
   diverged: ["Diverged", "bad", "The problem has no solution as it is stated", "The numbers are no answer."],

@@ -14,7 +14,7 @@ export function number(value, digits = 6) {
 
 /** A residual or a bound. @param {number | null | undefined} value */
 export function small(value) {
-  return value ? value.toExponential(1).replace("e+", "e") : number(value);
+  return value && (value < 0.01 || value >= 1000) ? value.toExponential(1).replace("e+", "e") : number(value, 2);
 }
 
 /** @param {number} value */

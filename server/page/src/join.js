@@ -2,7 +2,7 @@
 
 /** @import { Session } from "./types.d.ts" */
 
-import { button, card, el, setText } from "./dom.js";
+import { button, card, el, patch, setText } from "./dom.js";
 
 /** A word that a POSIX shell reads as this text. @param {string} text */
 function quoted(text) {
@@ -12,8 +12,13 @@ function quoted(text) {
 /** @param {string} token */
 export function createJoin(token) {
   const [code, said] = [el("code"), el("span", { class: "note", role: "status" })];
-  let [start, isShown] = ["", false];
-  const draw = () => setText(code, `${start} --token ${isShown ? quoted(token) : "••••••••"}`);
+  /** The command but for its token, in pieces between which a line may break. @type {string[]} */
+  let start = [];
+  let isShown = false;
+  const draw = () => {
+    const pieces = [...start, `--token ${isShown ? quoted(token) : "••••••••"}`];
+    patch(code, pieces.flatMap((piece) => [new Text(" "), el("span", { class: "word" }, piece)]).slice(1));
+  };
   const reveal = button("Show token", () => {
     isShown = !isShown;
     setText(reveal, isShown ? "Hide token" : "Show token");
@@ -21,7 +26,7 @@ export function createJoin(token) {
   });
   const copy = button("Copy", async () => {
     try {
-      await navigator.clipboard.writeText(`${start} --token ${quoted(token)}`);
+      await navigator.clipboard.writeText(`${start.join(" ")} --token ${quoted(token)}`);
       setText(said, "Copied.");
     } catch {
       // Without TLS a browser has no clipboard for a page.
@@ -40,7 +45,7 @@ export function createJoin(token) {
       element.hidden = !own || state === "finished";
       // With the =, a name that starts with a dash is no flag.
       const name = `--name${own?.name.startsWith("-") ? "=" : " "}${quoted(own?.name ?? "")}`;
-      start = `equipoise agent FILE ${name} --server ${quoted(location.origin)} --session ${quoted(id)}`;
+      start = ["equipoise agent FILE", name, `--server ${quoted(location.origin)}`, `--session ${quoted(id)}`];
       draw();
     },
   };

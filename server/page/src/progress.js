@@ -24,7 +24,7 @@ function figures(session) {
     ),
     figure("Time", duration(session.seconds), rounds > 0 ? `${duration(session.seconds / rounds)} a round` : ""),
   ];
-  const bound = cost_bound === null ? "no proven bound" : `none below ${number(cost_bound, 8)}`;
+  const bound = cost_bound === null ? "no proven bound" : `proven bound ${number(cost_bound, 8)}`;
   if (cost !== null) shown.push(figure("Total cost", number(cost, 8), bound));
   else if (gap_bound !== null)
     shown.push(figure("Gap at most", small(Math.max(gap_bound, 0)), "if the game is monotone"));
@@ -36,10 +36,15 @@ function power(value) {
   return value ? Math.log10(value) : null;
 }
 
-/** The range of the later costs, as the first ones can be far off. @param {Point[]} points @returns {[number, number]} */
+/** The first costs are far off, and would hide how the cost closes on its bound. @param {Point[]} points */
+function closing(points) {
+  const bounded = points.filter((point) => point.cost_bound !== null);
+  return bounded.length > 1 ? bounded.slice(-Math.ceil(0.8 * points.length)) : points;
+}
+
+/** @param {Point[]} points @returns {[number, number]} */
 function costRange(points) {
-  const later = points.slice(Math.floor(points.length / 5));
-  const costs = later.flatMap((point) => [point.cost, point.cost_bound]).filter((cost) => cost !== null);
+  const costs = points.flatMap((point) => [point.cost, point.cost_bound]).filter((cost) => cost !== null);
   if (costs.length === 0) return [0, 1];
   const [least, most] = [Math.min(...costs), Math.max(...costs)];
   const margin = Math.max(0.15 * (most - least), 1e-5 * Math.abs(most)) || 1;
@@ -52,11 +57,13 @@ export function createProgress(signal) {
   let trace = [];
   /** @type {Point[]} */
   let points = [];
+  /** @type {Point[]} */
+  let costs = [];
   /** @type {import("uplot").Scale} */
   const x = { range: () => [0, Math.max(points.at(-1)?.rounds ?? 0, 5)] };
   /** @type {import("uplot").Axis} */
   const rounds = { incrs: WHOLE_STEPS, values: (_, ticks) => ticks.map(count) };
-  const round = (/** @type {number} */ at) => `Round ${count(points[at]?.rounds ?? 0)}`;
+  const round = (/** @type {Point | undefined} */ point) => `Round ${count(point?.rounds ?? 0)}`;
   const dashed = { stroke: colour("second"), width: 1.5, dash: [6, 4] };
 
   const residual = createChart(
@@ -71,7 +78,7 @@ export function createProgress(signal) {
         x: rounds,
         y: { incrs: WHOLE_STEPS, values: (_, ticks) => ticks.map((tick) => (tick ? `1e${tick}` : "1")) },
       },
-      describe: (at) => `${round(at)}: ${small(points[at]?.residual)}`,
+      describe: (at) => `${round(points[at])}: ${small(points[at]?.residual)}`,
     },
     signal,
   );
@@ -82,9 +89,12 @@ export function createProgress(signal) {
         ["total cost", "first"],
         ["proven bound", "second"],
       ],
-      scales: { x, y: { range: () => costRange(points) } },
+      scales: {
+        x: { range: (_, first, last) => [first, Math.max(last, first + 5)] },
+        y: { range: () => costRange(costs) },
+      },
       axes: { x: rounds, y: { values: (_, ticks) => ticks.map((tick) => number(tick, 9)) } },
-      describe: (at) => `${round(at)}: ${number(points[at]?.cost, 8)}, bound ${number(points[at]?.cost_bound, 8)}`,
+      describe: (at) => `${round(costs[at])}: ${number(costs[at]?.cost, 8)}, bound ${number(costs[at]?.cost_bound, 8)}`,
     },
     signal,
   );
@@ -120,8 +130,10 @@ export function createProgress(signal) {
         residual.show([xs, points.map((point) => power(point.residual)), xs.map(() => power(now.threshold))], summary);
       }
       if (!costCard.hidden) {
-        const summary = `Cost ${span}: now ${number(now.cost, 8)}, with the bound ${number(now.cost_bound, 8)}`;
-        cost.show([xs, points.map((point) => point.cost), points.map((point) => point.cost_bound)], summary);
+        const summary = `Cost by round: now ${number(now.cost, 8)}, with the bound ${number(now.cost_bound, 8)}`;
+        costs = closing(points);
+        const bounds = costs.map((point) => point.cost_bound);
+        cost.show([costs.map((point) => point.rounds), costs.map((point) => point.cost), bounds], summary);
       }
     },
   };

@@ -55,7 +55,9 @@ export function resultCards({ session, details, json }, isParty, signal) {
   first.append(values.element);
   if (!prices.some((group) => group.values.length > 0)) return [first];
 
-  const isPlain = isAgreed && prices.length === 1;
+  // Where each variable has one price, the constraints that hold them say nothing more.
+  const rows = isAgreed ? prices.flatMap(({ names, values }) => values.map((_, at) => names[at] ?? "")) : [""];
+  const isPlain = !rows.includes("") && new Set(rows).size === rows.length;
   const priced = createValues(
     "Prices",
     [isPlain ? "" : "Constraint", isPlain ? "Variable" : "Row", "Price"],

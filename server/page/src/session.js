@@ -93,7 +93,9 @@ export function showSession(context, id) {
     progress.show(update);
     agents.show(session);
     join?.show(session);
-    agents.element.after(...resultCards(update, token !== null, signal));
+    const [solution, prices] = resultCards(update, token !== null, signal);
+    if (solution) summary.after(solution);
+    if (prices) view.append(prices);
     if (!view.isConnected) {
       root.replaceChildren(view);
       title.focus();

@@ -11,7 +11,9 @@ import { createTable } from "./table.js";
 const PAGE_SIZE = 8;
 /** More values than this are drawn as a line. */
 const MOST_BARS = 150;
-const LONGEST_LABEL = 14;
+const LONGEST_LABEL = 16;
+/** More bars than this have slanted labels. */
+const MOST_LEVEL = 4;
 
 /** The values whose own name or whose group's has `query` in it, each as its group and its place there. @param {Group[]} groups @param {string} query */
 function select(groups, query) {
@@ -55,9 +57,10 @@ export function createValues(title, [groupHeading, nameHeading, valueHeading], g
     return groupHeading && groups.length > 1 ? `${group} ${name}` : name;
   };
   const short = (/** @type {string} */ text) =>
-    text.length > LONGEST_LABEL ? `${text.slice(0, 6)}…${text.slice(7 - LONGEST_LABEL)}` : text;
+    text.length > LONGEST_LABEL ? `${text.slice(0, 7)}…${text.slice(8 - LONGEST_LABEL)}` : text;
   const [bars, line] = [uPlot.paths.bars?.({ size: [0.7, 56] }), uPlot.paths.linear?.()];
   const hasBars = () => chosen.values.length <= MOST_BARS;
+  const isSlanted = () => chosen.values.length > MOST_LEVEL;
   const chart = createChart(
     {
       series: [
@@ -69,6 +72,7 @@ export function createValues(title, [groupHeading, nameHeading, valueHeading], g
         },
       ],
       keys: [],
+      height: 320,
       scales: {
         x: { range: () => [-0.6, chosen.values.length - 0.4] },
         y: {
@@ -78,10 +82,12 @@ export function createValues(title, [groupHeading, nameHeading, valueHeading], g
       axes: {
         x: {
           incrs: WHOLE_STEPS,
-          space: () => 14 + 7 * Math.max(short(label(0)).length, short(label(chosen.values.length - 1)).length),
+          space: () => (hasBars() ? 16 : 50),
+          rotate: () => (isSlanted() ? 55 : 0),
+          size: (_, labels) => 28 + (isSlanted() ? 5 * Math.max(0, ...(labels ?? []).map((text) => text.length)) : 0),
           values: (_, ticks) => ticks.map((at) => (at < 0 ? "" : short(label(at)))),
         },
-        y: { values: (_, ticks) => ticks.map((tick) => number(tick)) },
+        y: { space: 40, values: (_, ticks) => ticks.map((tick) => number(tick)) },
       },
       describe: (at) => `${label(at)}: ${number(chosen.values[at])}`,
     },

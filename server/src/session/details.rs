@@ -1,7 +1,5 @@
 //! What a display needs beside the session: the progress at earlier rounds, and names for the result.
 
-use std::collections::HashSet;
-
 use equipoise_proto::v1;
 use equipoise_solver::{Constraint, Problem};
 
@@ -43,10 +41,10 @@ pub(super) fn add_names(details: &mut v1::Details, problem: &Problem) {
     details.row_names = problem.constraints().iter().map(rows).collect();
 }
 
-/// The lines of `names`, of which those that are not `known` are left empty.
-pub(super) fn only(names: &str, known: &HashSet<&str>) -> String {
+/// The lines of `names`, of which those that are not known are left empty.
+pub(super) fn only(names: &str, is_known: impl Fn(&str) -> bool) -> String {
     let mut room = usize::MAX;
-    lines(names.split('\n').map(|name| if known.contains(name) { name } else { "" }), &mut room)
+    lines(names.split('\n').map(|name| if name.is_empty() || is_known(name) { name } else { "" }), &mut room)
 }
 
 /// The names as lines, or nothing if all are empty or they don't fit.
@@ -120,7 +118,7 @@ mod tests {
         add_names(&mut details, &Problem::new(blocks, vec![constraint]).unwrap());
         assert_eq!(details.variable_names, ["march\napril", "may\nmarch", ""]);
         assert_eq!(details.row_names, ["march\n\nmay"]);
-        assert_eq!(only(&details.row_names[0], &["march", "april"].into()), "march\n\n");
+        assert_eq!(only(&details.row_names[0], |name| name == "march"), "march\n\n");
         assert_eq!(lines(["too", "long"].into_iter(), &mut 8), "");
     }
 }

@@ -1,5 +1,6 @@
 //! A session as it stands, and the part of that which each caller is shown.
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 
 use bytes::Bytes;
@@ -77,11 +78,12 @@ impl Standing {
             return v1::Details { trace: trace.collect(), variable_names, row_names };
         };
         let own = variable_names.get(agent);
-        let known: HashSet<&str> = own.iter().flat_map(|names| names.split('\n')).collect();
+        let known = LazyCell::new(|| own.iter().flat_map(|names| names.split('\n')).collect::<HashSet<_>>());
+        let rows = |rows: &String| details::only(rows, |name| known.contains(name));
         v1::Details {
             trace: trace.map(without_cost).collect(),
             variable_names: own.cloned().into_iter().collect(),
-            row_names: self.of_member(agent, row_names).map(|rows| details::only(rows, &known)).collect(),
+            row_names: self.of_member(agent, row_names).map(rows).collect(),
         }
     }
 
