@@ -1,4 +1,4 @@
-// Headless Chromium. A test fails if its page throws, breaks the content security policy or calls another host.
+// Headless Chromium. A file of tests fails if a page throws, breaks the content security policy or calls another host.
 
 /** @import { TestContext } from "node:test" */
 /** @import { BrowserContextOptions, Page } from "playwright-core" */
@@ -19,15 +19,18 @@ const browser = await chromium.launch({
   executablePath,
   args: [rules, "--disable-gpu", "--disable-quic", "--no-proxy-server"],
 });
-after(() => browser.close());
+/** @type {string[]} */
+const faults = [];
+after(async () => {
+  await browser.close();
+  assert.deepEqual(faults, []);
+});
 
 /** Opens a link in a browser that knows nothing yet. @param {TestContext} t @param {string} link @param {BrowserContextOptions} options */
 export async function open(t, link, options = {}) {
   const context = await browser.newContext({ viewport: { width: 1200, height: 900 }, ...options });
   context.setDefaultTimeout(PATIENCE);
   const page = await context.newPage();
-  /** @type {string[]} */
-  const faults = [];
   page.on("pageerror", (error) => faults.push(`${error.stack}`));
   page.on(
     "console",
@@ -37,10 +40,7 @@ export async function open(t, link, options = {}) {
     const url = new URL(request.url());
     if (url.origin !== new URL(link).origin || /eqa_|0123456789/.test(url.pathname + url.search)) faults.push(url.href);
   });
-  t.after(async () => {
-    await context.close();
-    assert.deepEqual(faults, []);
-  });
+  t.after(() => context.close());
   await page.goto(link);
   return page;
 }

@@ -50,7 +50,9 @@ export function connect(t, { port }, key = "") {
       stream.on("data", async (/** @type {{ task?: { id: number, evaluate: Point } }} */ { task }) => {
         if (task) stream.write({ reply: { taskId: task.id, gradient: { values: await gradient(task.evaluate) } } });
       });
-      stream.on("error", () => setTimeout(client.play, 100, created, agent, gradient));
+      stream.once("error", () => setTimeout(client.play, 100, created, agent, gradient));
+      // A reply that was held may come after the end.
+      stream.on("error", () => {});
     },
   };
   return client;

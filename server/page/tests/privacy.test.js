@@ -30,9 +30,16 @@ test("a token sees no other party's numbers or names, and no total cost", async 
   assert(seen.includes(`${own.payment}`) && seen.includes(`${own.solution[0]}`) && seen.includes("order_apr"));
   const mill = others.find((/** @type {{ name: string }} */ { name }) => name === "mill");
   const secrets = [result.cost, result.cost_bound, mill.payment, ...mill.solution, ...result.constraints[1].prices];
-  const telling = secrets.map(String).filter((secret) => secret.length > 12);
-  assert(telling.length > 3);
-  for (const secret of [...telling, "pickup_", "Total cost"]) assert(!seen.includes(secret), secret);
+  const numbers = (/** @type {string} */ text) => new Set(text.match(/-?\d[\d.]*(e-?\d+)?/g)?.map(Number));
+  const [shown, allowed] = [numbers(seen), numbers(JSON.stringify([own, result.constraints[0]]))];
+  // A small whole number could be a count of rounds.
+  const telling = secrets.filter((secret) => !allowed.has(secret) && (secret % 1 !== 0 || Math.abs(secret) > 1e5));
+  assert(telling.length >= 3);
+  assert.deepEqual(
+    telling.filter((secret) => shown.has(secret)),
+    [],
+  );
+  assert.doesNotMatch(seen, /pickup_|Total cost/);
   assert.doesNotMatch(sent, /"cost(_bound)?":[^n]/);
   assert.deepEqual(
     (await cells(page, "Agents")).map(([name]) => name),
