@@ -25,6 +25,8 @@ async fn both_releases_share_a_database_and_the_old_one_leaves_later_sessions_al
     let mut new = Server::start(&["--store", &database.url()]).await;
     let via_new = new.client();
     early.moves_on(&via_new).await;
+    let events = format!("GET /api/v1/sessions/{}/events?details=true", early.created.id);
+    assert_eq!(crate::http::ask(new.port, &events, &[]).event().unwrap().1["state"], "running");
     let mut marathons = vec![early];
     for home in [&via_old, &via_new] {
         let created = home.create(&problem, &options).await.unwrap();
