@@ -17,10 +17,12 @@ use crate::{Outcome, games, print};
 const PAGES: u32 = 20;
 /// Of those, the ones that show the list, and how often each asks for it.
 const LISTS: u32 = 4;
-const REFRESH: Duration = Duration::from_millis(1500);
+const REFRESH: Duration = Duration::from_secs(2);
 /// One session runs throughout, with and without pages in turn, so that a drift of the machine cancels.
-const TURNS: u32 = 15;
+const TURNS: u32 = 21;
 const WINDOW: Duration = REFRESH;
+/// Before each window, the time in which the pages open or close.
+const CHANGE: Duration = Duration::from_millis(400);
 
 async fn page(address: SocketAddr, path: String, after: Duration) -> Outcome {
     sleep(after).await;
@@ -44,7 +46,7 @@ pub async fn beside_a_session() -> Outcome {
     }
     let scripts = create(&client, &game).await?;
     let (id, start) = (scripts[0].session().ok_or("no session")?, Instant::now() + WINDOW);
-    let edge = |windows: u32| start + WINDOW * windows;
+    let edge = |windows: u32| start + (CHANGE + WINDOW) * windows;
     let browsing = async {
         for turn in 0..TURNS {
             sleep_until(edge(2 * turn).into()).await;
@@ -64,11 +66,15 @@ pub async fn beside_a_session() -> Outcome {
         Outcome::Ok(())
     };
     let (logs, ()) = tokio::try_join!(play_until(&server, scripts, edge(2 * TURNS)), browsing)?;
-    let rounds = |window: u32| logs[0].rounds_between(edge(window), edge(window + 1)).len() as f64;
+    let rounds = |window: u32| logs[0].rounds_between(edge(window) + CHANGE, edge(window + 1)).len() as f64;
     let mut turns: Vec<_> = (0..TURNS).map(|turn| (rounds(2 * turn), rounds(2 * turn + 1))).collect();
     turns.sort_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)));
     let (with, without) = turns[turns.len() / 2];
-    let figures = format!("{with} and {without} rounds in {WINDOW:?}, in the median of {TURNS} turns");
+    let [low, high] =
+        [1, 3].map(|quarter| turns[turns.len() * quarter / 4]).map(|(with, without)| without / with);
+    let figures = format!(
+        "{with} and {without} rounds in the median of {TURNS} turns; quartiles {low:.2} and {high:.2}"
+    );
     print("a round with 20 open pages against none", figures, without / with, 0.0..=1.05);
     Ok(())
 }

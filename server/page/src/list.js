@@ -10,7 +10,7 @@ import { count, date, duration, small } from "./format.js";
 import { createTable } from "./table.js";
 
 const PAGE_SIZE = 50;
-const REFRESH_MS = 1500;
+const REFRESH_MS = 2000;
 
 /** @type {Column[]} */
 const COLUMNS = [

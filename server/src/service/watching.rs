@@ -18,7 +18,7 @@ use crate::ticket::Ticket;
 
 const PACE: Duration = Duration::from_millis(100);
 /// The pace of a watcher of details, which misses no round by it, and what each agent that it is shown adds.
-const DETAILED_PACE: Duration = Duration::from_millis(500);
+const DETAILED_PACE: Duration = Duration::from_secs(1);
 const PACE_AN_AGENT: Duration = Duration::from_millis(1);
 /// How long the watcher of a stranded session is kept, before it is told to ask again.
 const STRANDED_PAUSE: Duration = Duration::from_secs(1);
