@@ -9,6 +9,7 @@ mod limits;
 mod measurements;
 mod operations;
 mod page;
+mod plans;
 mod quotas;
 mod readers;
 mod remote;
