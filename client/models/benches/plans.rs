@@ -2,7 +2,6 @@
 
 use std::process::Command;
 use std::sync::Arc;
-use std::time::Instant;
 
 use equipoise_models::{Offer, Sharing};
 use equipoise_solver::{Driver, Options, Problem, Proposal, Reply, Subproblem};
@@ -30,6 +29,14 @@ fn propose(terms: &[[f64; 3]], task: &Subproblem) -> Proposal {
     let mut proposal = Proposal::new(point, slope, vec![0.0; terms.len()]);
     proposal.value = Some(value);
     proposal
+}
+
+/// This thread's time on a core, which other programs don't add to.
+fn processor_seconds() -> f64 {
+    // The kernel brings the figure up to date when it schedules.
+    std::thread::yield_now();
+    let figures = std::fs::read_to_string("/proc/thread-self/schedstat").expect("Linux");
+    figures.split(' ').next().and_then(|first| first.parse::<f64>().ok()).expect("nanoseconds") / 1e9
 }
 
 fn peak_mebibytes() -> f64 {
@@ -62,9 +69,9 @@ fn measure(variables: usize, parties: usize) {
             driver.set_takes_metric(at, true);
             driver.accept(at, reply).expect("a valid reply");
         }
-        let began = Instant::now();
+        let began = processor_seconds();
         driver.advance(1);
-        seconds.push(began.elapsed().as_secs_f64());
+        seconds.push(processor_seconds() - began);
         if let Some(&first) = WINDOWS.iter().find(|&&first| rounds == first + 10) {
             print!("{} {} ", 100.0 * seconds[first as usize..].iter().sum::<f64>(), peak_mebibytes());
         }

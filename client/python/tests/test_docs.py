@@ -1,4 +1,4 @@
-"""Runs the code of docs/agents.md and docs/python.md. What installs or compiles is left to .ci/agents."""
+"""Runs the code of the README and the manual. What installs or compiles is left to .ci/run and .ci/install."""
 
 import os
 import re
@@ -40,7 +40,8 @@ def shell(tmp_path):
 
     def run(page):
         script = on_free_ports("".join(blocks(page, "sh")))
-        script = re.sub(r"^(pip|npm) install .*", "", script, flags=re.M)
+        script = re.sub(r"^((pip|npm|cargo) install|cargo test) .*", "", script, flags=re.M)
+        script = script.replace("cargo run --release --", "equipoise").replace("0.0.0.0", "127.0.0.1")
         script = re.sub(r"--listen [\d.]+:(\d+).* &$", r"\g<0> ready \1", script, flags=re.M)
         script = re.sub(r"^cargo run .* --example ", f"{BINARY.parent}/examples/", script, flags=re.M)
         path = os.pathsep.join([str(BINARY.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -65,6 +66,28 @@ def test_every_way_to_write_an_agent(shell):
 
 def test_the_dispatch_command(shell):
     assert re.search(r"^total +11264\.\d\d \$/h", shell("python.md"), re.M)
+
+
+def test_the_readme(shell):
+    assert len(re.findall(r"^converged after", shell("../README.md"), re.M)) >= 3
+    printed = subprocess.check_output([sys.executable, "-c", *blocks("../README.md", "python")], text=True)
+    assert re.match(r"converged \d+ \[0\.4285", printed)
+
+
+def test_the_tutorial(shell, tmp_path):
+    assert len(re.findall(r"^total cost +-13977[45]", shell("tutorial.md"), re.M)) == 2
+    assert "bread_apr," in (tmp_path / "bakery/bakery.csv").read_text()
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "examples/README.md"]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+                assert anchor in anchors, f"{page.name}: {path}#{anchor}"
 
 
 def test_the_plans_page(shell, tmp_path):
