@@ -7,7 +7,7 @@ use equipoise_proto::wire;
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
-use crate::retry::causes;
+use crate::error::causes;
 use crate::{Error, InvalidInput};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);

@@ -35,3 +35,8 @@ pub enum Error {
         outcome: Option<Box<Outcome>>,
     },
 }
+
+/// The innermost cause of an error, as the outer ones say only "transport error".
+pub(crate) fn causes(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+}

@@ -7,6 +7,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
 use tonic::transport::Channel;
 
+use crate::error::causes;
 use crate::{Client, Error};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
@@ -65,11 +66,6 @@ impl Retry {
         self.pause = (2 * self.pause).min(LONGEST_PAUSE);
         Ok(())
     }
-}
-
-/// The innermost cause of an error, as the outer ones say only "transport error".
-pub(crate) fn causes(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
 }
 
 /// Fails in a way that is retried if the server takes longer than `limit`.
