@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use sprs::CsMat;
 
+pub(crate) use crate::error::describe;
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -13,14 +14,6 @@ pub(crate) enum Array {
     Dense { shape: Vec<usize>, values: Vec<f64> },
     /// Stored by rows.
     Sparse(CsMat<f64>),
-}
-
-pub(crate) fn describe(shape: &[usize]) -> String {
-    match shape {
-        [] | [1] => "one number".to_owned(),
-        [n] => format!("a list of {n} numbers"),
-        _ => format!("a {} array", shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" by ")),
-    }
 }
 
 impl Array {

@@ -112,3 +112,12 @@ pub(crate) fn some_of<S: AsRef<str>>(names: &[S]) -> String {
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// An array's shape in words.
+pub(crate) fn describe(shape: &[usize]) -> String {
+    match shape {
+        [] | [1] => "one number".to_owned(),
+        [n] => format!("a list of {n} numbers"),
+        _ => format!("a {} array", shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" by ")),
+    }
+}

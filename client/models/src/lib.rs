@@ -15,6 +15,7 @@ mod kind;
 mod limits;
 mod model;
 mod norm;
+mod notes;
 mod plan;
 mod read;
 mod regression;

@@ -1,6 +1,6 @@
 //! Sizes that input may not pass. Each is checked before the memory is taken.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, describe};
 
 /// Bytes in a text file, once it is unpacked.
 pub(crate) const TEXT_BYTES: u64 = 1 << 30;
@@ -27,7 +27,7 @@ pub(crate) const NAME_BYTES: usize = 1_000;
 pub(crate) fn entries(shape: &[usize]) -> Result<usize> {
     let count = shape.iter().try_fold(1_usize, |count, &n| count.checked_mul(n));
     count.filter(|&count| count <= NUMBERS).ok_or_else(|| {
-        let shape = crate::array::describe(shape);
+        let shape = describe(shape);
         Error::new(format!("{shape} is too large: an array holds at most {NUMBERS} numbers"))
     })
 }

@@ -13,6 +13,7 @@ use crate::error::{Error, Result, quoted, suggestion};
 use crate::file::{self, Fields};
 use crate::game::Game;
 use crate::kind::{Kind, Report, check_solution};
+use crate::notes::Notes;
 use crate::plan::Plan;
 use crate::read;
 use crate::regression::Regression;
@@ -23,6 +24,7 @@ use crate::traffic::Traffic;
 /// Each data file is read when it is first needed, and shared files only once.
 pub struct Model {
     path: Option<PathBuf>,
+    notes: Notes,
     kind: Box<dyn Kind>,
     constraints: Vec<Fields>,
 }
@@ -37,7 +39,8 @@ impl Model {
     /// Reads a problem file, a Gambit `.nfg` file, or the row player's payoffs in a zero-sum game. An MPS or LP
     /// file is a plan of one party, and a folder of them one of several. It opens none of the files that a problem file names.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        let (path, notes) = (path.as_ref(), Notes::default());
+        let _listening = notes.listen();
         let (kind, constraints): (Box<dyn Kind>, _) = match read::extension(path).as_str() {
             _ if path.is_dir() || read::program::is_model_file(path) => {
                 (Box::new(Plan::open(path).map_err(|error| error.in_file(path))?), Vec::new())
@@ -55,12 +58,12 @@ impl Model {
                 (kind_of(&root)?, file::constraint::tables(&root)?)
             }
         };
-        Ok(Self { path: Some(path.to_owned()), kind, constraints })
+        Ok(Self { path: Some(path.to_owned()), notes, kind, constraints })
     }
 
     /// Five firms with private costs that compete by quantity in six markets.
     pub fn demo() -> Self {
-        Self { path: None, kind: Box::new(Market::new()), constraints: Vec::new() }
+        Self { path: None, notes: Notes::default(), kind: Box::new(Market::new()), constraints: Vec::new() }
     }
 
     /// This plan with its integer columns taken as continuous.
@@ -76,12 +79,13 @@ impl Model {
 
     /// Sentences for the user on what was taken for granted in the files that have been read so far.
     pub fn notes(&self) -> Vec<String> {
-        self.kind.notes()
+        [self.notes.all(), self.kind.notes()].concat()
     }
 
     /// The public declaration. With `with_constants` it has the Lipschitz constants that some methods
     /// need, and those that the file does not declare are worked out from the agents' data.
     pub fn problem(&self, with_constants: bool) -> Result<Problem> {
+        let _listening = self.notes.listen();
         let blocks = self.kind.blocks().map_err(|error| self.locate(error))?;
         let constraints = self.constraints.iter().map(|table| file::constraint::read(table, &blocks));
         let constraints = [self.kind.constraints()?, constraints.collect::<Result<_>>()?].concat();
@@ -103,6 +107,7 @@ impl Model {
 
     /// The agent with this name. It opens the shared files and this agent's own, and no others.
     pub fn agent(&self, name: &str) -> Result<Agent> {
+        let _listening = self.notes.listen();
         self.kind.agent(self.position(name)?).map_err(|error| self.locate(error))
     }
 

@@ -51,15 +51,12 @@ impl Source<'_> {
     }
 
     /// The array, once `shape` has accepted it.
-    pub(crate) fn shaped<T>(&self, shape: impl FnOnce(Array) -> Result<T>) -> Result<T> {
+    pub(crate) fn shaped<T>(&self, shape: impl Fn(Array) -> Result<T>) -> Result<T> {
         let read = match &self.node.value {
             Value::Text(name) if number::plain(name).is_some() => {
                 Err(Error::new("expected a number or a file's name, found a number in quotes; remove them"))
             }
-            Value::Text(name) => {
-                let path = self.fields.resolve(name);
-                read::array(&path).and_then(shape).map_err(|error| error.in_file(&path))
-            }
+            Value::Text(name) => read::shaped(&self.fields.resolve(name), shape),
             _ => inline(self.node, f64::is_finite).and_then(shape),
         };
         read.map_err(|error| self.fields.locate(self.key, error))

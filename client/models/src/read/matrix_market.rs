@@ -3,6 +3,7 @@
 use sprs::TriMat;
 
 use super::number;
+use super::text::Text;
 use crate::array::Array;
 use crate::error::{Error, Result, quoted};
 use crate::limits;
@@ -42,7 +43,7 @@ fn parse_banner(line: usize, text: &str) -> Result<Banner> {
     Ok(Banner { sparse, pattern, mirror })
 }
 
-pub(super) fn parse(text: &str) -> Result<Array> {
+pub(super) fn parse(text: &Text) -> Result<Array> {
     let mut lines = (1..).zip(text.lines().map(str::trim));
     let is_banner = |text: &str| {
         text.starts_with('%')
@@ -50,6 +51,9 @@ pub(super) fn parse(text: &str) -> Result<Array> {
     };
     let missing = || Error::at(1, "expected a first line that starts with \"%%MatrixMarket\"");
     let (line, banner) = lines.by_ref().take(100).find(|(_, text)| is_banner(text)).ok_or_else(missing)?;
+    if let Some(title) = text.lines().take(line - 1).find(|above| !above.trim().is_empty()) {
+        text.remark(format!("what stands above line {line} ({}) is skipped as a title", quoted(title.trim())));
+    }
     let banner = parse_banner(line, banner)?;
     let mut lines = lines.filter(|(_, text)| !text.is_empty() && !text.starts_with(['%', '#']));
 
@@ -71,12 +75,16 @@ pub(super) fn parse(text: &str) -> Result<Array> {
         return Err(Error::at(line, format!("a symmetric matrix must be square, found {rows} by {columns}")));
     }
     match banner.sparse {
-        true => parse_entries(lines, &banner, [rows, columns], limits::entries(&[count])?),
+        true => parse_entries(text, lines, &banner, [rows, columns], limits::entries(&[count])?),
         false => parse_columns(lines, banner.mirror, [rows, columns]),
     }
 }
 
 fn value(line: usize, word: &str) -> Result<f64> {
+    if word.contains(',') && number::is_ambiguous(word) {
+        let message = format!("{} is ambiguous: its comma may set off decimals or thousands", quoted(word));
+        return Err(Error::at(line, message).with_hint("use a decimal point, and no thousands separator"));
+    }
     number::plain(word)
         .ok_or_else(|| Error::at(line, format!("expected a finite number, found {}", quoted(word))))
 }
@@ -97,22 +105,37 @@ fn parse_columns<'a>(
 ) -> Result<Array> {
     let [rows, columns] = shape;
     let entries = limits::entries(&shape)?;
-    let words = lines.flat_map(|(line, text)| text.split_whitespace().map(move |word| value(line, word)));
-    let stored = words.collect::<Result<Vec<f64>>>()?;
+    let (mut stored, mut lengths) = (Vec::new(), Vec::new());
+    for (line, text) in lines {
+        let before = stored.len();
+        for word in text.split_whitespace() {
+            stored.push(value(line, word)?);
+        }
+        // One more than the rows shows that the lines are not the rows.
+        lengths.extend((lengths.len() <= rows).then_some((line, stored.len() - before)));
+    }
     let first_row = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
     check_count((0..columns).map(|j| rows - first_row(j)).sum(), stored.len())?;
     let mut values = vec![0.0; entries];
-    for ((i, j), value) in (0..columns).flat_map(|j| (first_row(j)..rows).map(move |i| (i, j))).zip(stored) {
+    for ((i, j), value) in (0..columns).flat_map(|j| (first_row(j)..rows).map(move |i| (i, j))).zip(stored.iter().copied()) {
         values[i * columns + j] = value;
         if let Some(sign) = mirror {
             values[j * columns + i] = sign * value;
         }
+    }
+    // Typed with a row on each line, the numbers would be read into the wrong places.
+    let row_length = |i: usize| mirror.map_or(columns, |sign| i + usize::from(sign > 0.0));
+    let by_rows = (0..rows).flat_map(|i| values[i * columns..][..row_length(i)].iter());
+    if lengths.iter().map(|line| line.1).eq((0..rows).map(row_length).filter(|&length| length > 0)) && by_rows.ne(&stored) {
+        return Err(Error::at(lengths[0].0, "these lines look like rows, but the format lists a matrix by columns")
+            .with_hint("write one number a line, column after column, or save the rows as CSV"));
     }
     Ok(Array::Dense { shape: shape.to_vec(), values })
 }
 
 /// Repeated entries add up, as in SciPy.
 fn parse_entries<'a>(
+    file: &Text,
     lines: impl Iterator<Item = (usize, &'a str)>,
     banner: &Banner,
     shape: [usize; 2],
@@ -155,6 +178,9 @@ fn parse_entries<'a>(
         return Err(Error::at(b.3, message).with_hint("remove it, or write \"general\" in the first line"));
     }
     let matrix = entries.to_csr::<usize>();
+    if matrix.nnz() < entries.nnz() {
+        file.remark("entries that are listed more than once are added up".to_owned());
+    }
     if matrix.data().iter().any(|x| !x.is_finite()) {
         return Err(Error::new("repeated entries add up to infinity"));
     }

@@ -7,8 +7,8 @@ pub(crate) enum Mark {
     Comma,
 }
 
-const MINUS: [char; 5] = ['-', '\u{2212}', '\u{2013}', '\u{2010}', '\u{2011}'];
-const CURRENCY: [char; 5] = ['$', '€', '£', '¥', '₹'];
+pub(super) const MINUS: [char; 5] = ['-', '\u{2212}', '\u{2013}', '\u{2010}', '\u{2011}'];
+pub(super) const CURRENCY: [char; 5] = ['$', '€', '£', '¥', '₹'];
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// A finite number in a format where nothing groups digits, so that a comma can only mark decimals.
@@ -72,15 +72,39 @@ pub(crate) fn cell(text: &str, mark: Mark) -> Option<f64> {
     Some(sign * plain(&(groups.concat() + rest))? / divisor)
 }
 
+/// A cell's number before the sheet's decimal mark is known.
+pub(super) fn either(text: &str) -> Option<f64> {
+    cell(text, Mark::Point).or_else(|| cell(text, Mark::Comma))
+}
+
 pub(crate) fn is_number(text: &str) -> bool {
-    cell(text, Mark::Point).or_else(|| cell(text, Mark::Comma)).is_some()
+    either(text).is_some()
+}
+
+/// Whether a mark in this number may set off decimals or thousands, as in `1,234`.
+pub(super) fn is_ambiguous(text: &str) -> bool {
+    cell(text, Mark::Point).zip(cell(text, Mark::Comma)).is_some_and(|(a, b)| a != b)
+}
+
+/// Whether two words look like one number that was cut at its thousands separator, as `1` and `000` do.
+pub(super) fn is_cut(head: &str, tail: &str) -> bool {
+    let digits = |text: &str| text.bytes().all(|b| b.is_ascii_digit());
+    if !tail.starts_with('0') || tail.len() < 3 {
+        return false;
+    }
+    let (head, group) = (head.trim_start_matches(MINUS).trim_start_matches(CURRENCY), tail.split(['.', ',']).next());
+    (1..=3).contains(&head.len())
+        && digits(head)
+        && !head.starts_with('0')
+        && group.is_some_and(|group| group.len() == 3 && digits(group))
 }
 
 /// What stands where a number is missing or not finite. It is never taken for a label.
 pub(crate) fn is_missing(text: &str) -> bool {
-    const WORDS: [&str; 13] =
-        ["", "na", "n/a", "null", "none", "?", ".", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?"];
+    const WORDS: &str = "na n/a n.a. <na> null none nil missing unknown tbd ? ?? . .. ... … — ∞ \
+        #n/a #nv #div/0! #value! #ref! #num! #name? #null!";
     let text = text.trim_start_matches(MINUS);
-    WORDS.iter().any(|word| text.eq_ignore_ascii_case(word))
+    text.is_empty()
+        || WORDS.split(' ').any(|word| text.eq_ignore_ascii_case(word))
         || text.parse::<f64>().is_ok_and(|x| !x.is_finite())
 }

@@ -4,7 +4,12 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn csv(bytes: &[u8]) -> Result<Array> {
-    matrix_csv::parse(Grid::parse(&Text::decode(bytes)?)?)
+    let text = Text::decode(bytes)?;
+    Ok(matrix_csv::parse(Grid::parse(&text)?, Reading::Careful)?.accept(&text, Ok)?.0)
+}
+
+fn market(text: &str) -> Result<Array> {
+    matrix_market::parse(&Text::decode(text.as_bytes())?)
 }
 
 fn game(bytes: &[u8]) -> Result<nfg::Nfg> {
@@ -106,7 +111,7 @@ fn npy_types_and_faults() {
 #[test]
 fn matrix_market_symmetries_and_faults() {
     let read = |rest: &str| {
-        matrix_market::parse(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values)
+        market(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values)
     };
     assert_eq!(read("array real symmetric\n2 2\n1\n2\n3"), Ok(vec![1.0, 2.0, 2.0, 3.0]));
     assert_eq!(read("array integer skew-symmetric\n2 2\n5"), Ok(vec![0.0, -5.0, 5.0, 0.0]));
@@ -177,11 +182,11 @@ proptest! {
         prop_assert_eq!(read, Ok(dense(&[m, n], &values)));
 
         let listed: String = by_columns.iter().map(|x| format!("{x:e}\n")).collect();
-        let read = matrix_market::parse(&format!("%%MatrixMarket matrix array real general\n{m} {n}\n{listed}"));
+        let read = market(&format!("%%MatrixMarket matrix array real general\n{m} {n}\n{listed}"));
         prop_assert_eq!(read, Ok(dense(&[m, n], &values)));
         let entries: String = (0..m * n).map(|k| format!("{} {} {:e}\n", k / n + 1, k % n + 1, values[k])).collect();
         let text = format!("%%MatrixMarket matrix coordinate real general\n{m} {n} {}\n{entries}", m * n);
-        prop_assert_eq!(matrix_market::parse(&text).and_then(Array::into_values), Ok(values));
+        prop_assert_eq!(market(&text).and_then(Array::into_values), Ok(values));
     }
 
     #[test]

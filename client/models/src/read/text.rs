@@ -1,5 +1,7 @@
 //! The one place where bytes become text.
 
+use std::cell::RefCell;
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::ops::Deref;
 use std::path::Path;
@@ -18,6 +20,7 @@ pub(crate) struct Text {
     text: String,
     /// The file was not Unicode, and was read as Windows-1252.
     legacy: bool,
+    remarks: RefCell<Vec<String>>,
 }
 
 impl Deref for Text {
@@ -31,7 +34,7 @@ impl Deref for Text {
 impl Text {
     /// Reads a file, and unpacks it if it is gzip data.
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let (file, length) = super::open(path)?;
+        let (file, length) = open(path)?;
         Self::decode(&contents(file, length, TEXT_BYTES)?)
     }
 
@@ -53,7 +56,17 @@ impl Text {
             let line = text[..at].matches('\n').count() + 1;
             return Err(Error::at(line, format!("this is not {} text; save it as UTF-8", encoding.name())));
         }
-        Ok(Self { text, legacy })
+        let remarks = legacy.then(|| "it is not UTF-8, and is read as Windows-1252".to_owned());
+        Ok(Self { text, legacy, remarks: RefCell::new(Vec::from_iter(remarks)) })
+    }
+
+    /// Records something that the reader skipped or took for granted. The user hears of it if the file is read.
+    pub(crate) fn remark(&self, remark: String) {
+        self.remarks.borrow_mut().push(remark);
+    }
+
+    pub(super) fn take_remarks(&self) -> Vec<String> {
+        self.remarks.take()
     }
 
     /// Refuses a name that the result would show, if its code page is unknown. Numbers read the
@@ -71,6 +84,17 @@ impl Text {
         }
         Ok(())
     }
+}
+
+/// Opens a file, and returns its length if it has one.
+pub(super) fn open(path: &Path) -> Result<(File, u64)> {
+    let cannot = |error| Error::new(format!("can't open the file: {error}"));
+    let file = File::open(path).map_err(cannot)?;
+    let metadata = file.metadata().map_err(cannot)?;
+    if metadata.is_dir() {
+        return Err(Error::new("expected a file, found a folder"));
+    }
+    Ok((file, metadata.len()))
 }
 
 /// The bytes of a file of `length`, or what they unpack to. Either may be `most` long.

@@ -4,6 +4,7 @@
 //! the sum of the shares. So every party must know the target, and none shows its columns or weights.
 
 mod factors;
+mod keys;
 mod lasso;
 mod loss;
 mod party;
@@ -11,6 +12,7 @@ mod rows;
 mod share;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::OnceLock;
 
 use equipoise_solver::{Agent, Block, Outcome, Penalty, Sees};
@@ -21,7 +23,8 @@ use crate::error::{Error, Result, quoted};
 use crate::file::{self, Fields, Shared};
 use crate::kind::{Kind, Report, check_solution};
 use crate::limits;
-use crate::read::table::Table;
+use crate::read::{self, table::Table};
+use keys::Sign;
 use loss::Loss;
 use party::{Party, Settings, read_target};
 use rows::Rows;
@@ -85,9 +88,18 @@ impl Regression {
         Ok(Self { root: root.clone(), names, tables, settings, target, data, parties, first_read })
     }
 
+    /// Reads a file, whose row of names is known by those that the problem mentions.
+    fn table(&self, path: &Path) -> Result<Table> {
+        let mut known = vec![self.target.clone(), self.root.text("id")?.unwrap_or("id").to_owned()];
+        for table in &self.tables {
+            known.extend(table.texts("columns")?.into_iter().flatten());
+        }
+        Table::read(path, &known)
+    }
+
     fn shared(&self) -> Result<Option<&Table>> {
         let read = |path: std::path::PathBuf| {
-            self.data.get(|| Table::read(&path).map_err(|e| self.root.locate("data", e)))
+            self.data.get(|| self.table(&path).map_err(|e| self.root.locate("data", e)))
         };
         self.root.path("data")?.map(read).transpose()
     }
@@ -97,13 +109,15 @@ impl Regression {
         Ok(self.root.text("id")?.or(table.names().find(|name| name.eq_ignore_ascii_case("id"))))
     }
 
-    fn columns(&self, agent: usize, table: &Table) -> Result<Vec<String>> {
+    /// The columns to fit: those that the party lists, or else all but the target and the `keys`.
+    fn columns(&self, agent: usize, table: &Table, keys: &[usize]) -> Result<Vec<String>> {
         let fields = &self.tables[agent];
         let reserved = [table.find(&self.target)?, self.id(table)?.map(|id| table.require(id)).transpose()?];
         let (listed, mut columns) = (fields.texts("columns")?, Vec::new());
         for name in listed.clone().unwrap_or_else(|| table.names().map(str::to_owned).collect()) {
-            if !reserved.contains(&Some(table.require(&name)?)) {
-                columns.push(name);
+            let place = table.require(&name)?;
+            if !reserved.contains(&Some(place)) {
+                columns.extend((listed.is_some() || !keys.contains(&place)).then_some(name));
             } else if listed.is_some() {
                 return Err(fields.error(
                     "columns",
@@ -119,19 +133,52 @@ impl Regression {
         Ok(columns)
     }
 
+    /// A party's rows in the common order, and its columns. Tells the user what was taken as a key.
+    fn arrange(&self, agent: usize, table: &Table, common: Option<&Rows>) -> Result<(Rows, Vec<String>)> {
+        let id = self.id(table)?;
+        let mut rows = Rows::new(table, id, &self.target)?;
+        let (mut remarks, mut keys) = (Vec::new(), Vec::new());
+        let is_alone = common.is_none() && (self.tables.len() == 1 || !self.tables[agent].has("data"));
+        match (id, common.map(|common| rows.follow(common)).transpose()?.flatten()) {
+            (Some(id), _) if !self.root.has("id") => remarks.push(format!("the column {} names the rows", quoted(id))),
+            (None, Some(key)) => {
+                remarks.push(format!("rows are matched by {}", key.describe()));
+                keys.extend((key.is_text || key.sign == Sign::Named).then_some(key.place));
+            }
+            (None, None) if !is_alone => remarks.push("rows are matched by their order, since no `id` is set".into()),
+            _ => {}
+        }
+        let is_key = |key: &&keys::Key| key.sign == Sign::Named && key.is_distinct;
+        keys.extend(rows.keys.iter().filter(is_key).map(|key| key.place));
+        let columns = self.columns(agent, table, &keys)?;
+        if !self.tables[agent].has("columns") {
+            rows.unlisted = columns.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
+            for key in rows.keys.iter().filter(|key| key.sign != Sign::Unnamed) {
+                if keys.contains(&key.place) {
+                    remarks.push(format!("{} is a key, and is not fitted unless `columns` lists it", key.describe()));
+                } else if key.sign == Sign::Named || key.counts() {
+                    remarks.push(format!("{} is fitted, so set `id` or `columns` if it is a key", key.describe()));
+                }
+            }
+        }
+        read::note(&table.path, &remarks);
+        Ok((rows, columns))
+    }
+
     fn read_party(&self, agent: usize) -> Result<Party> {
-        let own = self.tables[agent].path("data")?.map(|path| Table::read(&path)).transpose()?;
+        let own = self.tables[agent].path("data")?.map(|path| self.table(&path)).transpose()?;
         let table = match &own {
             Some(own) => own,
             None => self.shared()?.ok_or_else(|| self.root.missing("data"))?,
         };
-        let rows = Rows::new(table, self.id(table)?)?;
+        let shared = if own.is_some() { self.shared()? } else { None };
+        let common = shared.map(|shared| Rows::new(shared, self.id(shared)?, &self.target)).transpose()?;
+        let (rows, columns) = self.arrange(agent, table, common.as_ref())?;
         let read = |table, rows: &Rows| {
             read_target(table, &self.target, self.settings.loss).map(|y| rows.arrange(&y))
         };
-        let target = match if own.is_some() { self.shared()? } else { None } {
-            Some(shared) => {
-                let common = Rows::new(shared, self.id(shared)?)?;
+        let target = match shared.zip(common) {
+            Some((shared, common)) => {
                 rows.check_against(&common)?;
                 if shared.find(&self.target)?.is_some() { read(shared, &common) } else { read(table, &rows) }
             }
@@ -154,7 +201,7 @@ impl Regression {
                 .with_hint("all parties need the same rows and target")
                 .in_file(&table.path));
         }
-        Party::new(table, &self.columns(agent, table)?, rows, target, self.settings, agent == 0)
+        Party::new(table, &columns, rows, target, self.settings, agent == 0)
     }
 
     fn party(&self, agent: usize) -> Result<&Party> {

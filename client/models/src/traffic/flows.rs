@@ -12,7 +12,7 @@ use crate::read::{self, tntp::Origin};
 /// The share of all travel time that shortest routes would save, if the flows carry these trips.
 pub(super) fn relative_gap(network: &Network, flows: &[f64], origins: &[Origin]) -> Option<f64> {
     let (costs, mut tree) = (network.costs(flows), Tree::default());
-    let (mut surplus, mut least, mut all_trips) = (vec![0.0; network.nodes], 0.0, 0.0);
+    let (mut surplus, mut least, mut all_trips) = (vec![0.0; network.nodes.count()], 0.0, 0.0);
     for origin in origins {
         network.grow(&mut tree, origin.node, &costs);
         for &(destination, trips) in &origin.trips {
@@ -39,9 +39,10 @@ pub(super) fn write(network: &Network, flows: &[f64], path: &Path) -> Result<()>
         _ => return Err(Error::new("expected a name that ends in .csv or .tntp for the flows").in_file(path)),
     };
     for (link, &flow) in network.links.iter().zip(flows) {
+        let [from, to] = [link.from, link.to].map(|node| network.nodes.number(node));
         // Writing to a string can't fail.
         let _ =
-            writeln!(text, "{}{gap}{}{gap}{flow:?}{gap}{:?}", link.from + 1, link.to + 1, link.cost(flow));
+            writeln!(text, "{from}{gap}{to}{gap}{flow:?}{gap}{:?}", link.cost(flow));
     }
     std::fs::write(path, text)
         .map_err(|error| Error::new(format!("can't write the file: {error}")).in_file(path))

@@ -67,7 +67,7 @@ impl Traffic {
     fn network(&self) -> Result<&Arc<Network>> {
         self.network.get(|| {
             let path = self.root.path("network")?.unwrap_or_default();
-            let roads = read::parse_file(&path, |text| tntp::parse_roads(text));
+            let roads = read::parse_file(&path, tntp::parse_roads);
             Ok(Arc::new(Network::new(roads.map_err(|error| self.root.locate("network", error))?)))
         })
     }
@@ -75,12 +75,12 @@ impl Traffic {
     fn read_trips(&self, owner: &Fields) -> Result<Vec<Origin>> {
         let network = self.network()?;
         let trips = read::parse_file(&owner.path("trips")?.unwrap_or_default(), |text| {
-            let origins = tntp::parse_trips(text, network.nodes)?;
+            let origins = tntp::parse_trips(text, &network.nodes)?;
             match network.unreachable(&origins) {
                 None => Ok(origins),
                 Some((from, to)) => {
-                    let message =
-                        format!("there are trips from node {} to node {}, but no route", from + 1, to + 1);
+                    let [from, to] = [from, to].map(|node| network.nodes.number(node));
+                    let message = format!("there are trips from node {from} to node {to}, but no route");
                     Err(Error::new(message).with_hint("check the links' directions and <FIRST THRU NODE>"))
                 }
             }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::read::tntp::{Link, Origin, Roads};
+use crate::read::tntp::{Link, Nodes, Origin, Roads};
 
 /// Marks a node that no link leads to.
 const NO_LINK: u32 = u32::MAX;
@@ -44,7 +44,7 @@ impl Link {
 #[derive(Debug)]
 pub(super) struct Network {
     pub(super) links: Vec<Link>,
-    pub(super) nodes: usize,
+    pub(super) nodes: Nodes,
     /// The vertex at which traffic arrives in each node. It leaves from the vertex of the node's number.
     arrival: Vec<usize>,
     /// The vertices at which each link starts and ends.
@@ -64,7 +64,8 @@ pub(super) struct Tree {
 }
 
 impl Network {
-    pub(super) fn new(Roads { nodes, first_through, links }: Roads) -> Self {
+    pub(super) fn new(Roads { nodes: numbers, first_through, links }: Roads) -> Self {
+        let nodes = numbers.count();
         // No route passes through a dead end either, and closing it keeps flow from circling on its
         // links, which often cost nothing.
         let (mut neighbour, mut is_junction) = (vec![None; nodes], vec![false; nodes]);
@@ -81,7 +82,7 @@ impl Network {
         let tail = |&(link, _): &(u32, u32)| ends[link as usize].0 as usize;
         leaving.sort_by_key(tail);
         let first = (0..=vertices).map(|v| leaving.partition_point(|link| tail(link) < v)).collect();
-        Self { links, nodes, arrival, ends, first, leaving }
+        Self { links, nodes: numbers, arrival, ends, first, leaving }
     }
 
     fn vertices(&self) -> usize {

@@ -6,6 +6,7 @@ mod game;
 mod plan;
 mod regression;
 mod traffic;
+mod typed;
 
 use std::path::{Path, PathBuf};
 
