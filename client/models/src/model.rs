@@ -175,7 +175,7 @@ impl Model {
 
 type Open = fn(&Fields) -> Result<Box<dyn Kind>>;
 
-/// Each value of the key `model`.
+/// Each value of the key `model`. A new model is a module that implements `Kind`, and a line here.
 const KINDS: &[(&str, Open)] = &[
     ("affine", |root| Ok(Box::new(Affine::new(root)?))),
     ("game", |root| Ok(Box::new(Game::new(root)?))),

@@ -101,6 +101,11 @@ pub(crate) fn penalty(owner: &Fields) -> Result<Option<Penalty>> {
 /// A list is the diagonal, and a square matrix the whole metric.
 fn metric(table: &Fields, size: usize) -> Result<Option<Metric>> {
     let Some(source) = table.source("metric") else { return Ok(None) };
+    let square = || source.shaped(|array| array.into_matrix(Some(size), size)?.into_values());
+    // The lines "2,1" and "1,2" would also read as a diagonal with decimal commas.
+    if let Some(metric) = (size == 2).then(|| Metric::dense(square().ok()?).ok()).flatten() {
+        return Ok(Some(metric));
+    }
     let metric = match table.get("metric") {
         Some(Value::Text(word)) if word == "identity" => Ok(Metric::default()),
         Some(Value::Table(_)) => {
@@ -109,9 +114,7 @@ fn metric(table: &Fields, size: usize) -> Result<Option<Metric>> {
         _ => match source.vector(Some(size)) {
             Ok(diagonal) => Metric::diagonal(diagonal),
             Err(error) if source.array().is_ok_and(|array| array.is_vector(None)) => return Err(error),
-            Err(_) => {
-                Metric::dense(source.shaped(|array| array.into_matrix(Some(size), size)?.into_values())?)
-            }
+            Err(_) => Metric::dense(square()?),
         },
     };
     metric.map(Some).map_err(|error| table.locate("metric", Error::new(error.message)))

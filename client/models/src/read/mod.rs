@@ -98,10 +98,8 @@ pub(crate) fn vector(path: &Path, length: Option<usize>) -> Result<Vec<f64>> {
     parse_file(path, |text| {
         fitted(text, Grid::parse, &shape).or_else(|error| {
             let column = Grid::one_column(text)?;
-            if Some(column.rows.len()) == length {
-                column.mark(&[0])?;
-            }
-            fitted(text, Grid::one_column, &shape).map_err(|_| error)
+            let is_column = Some(column.rows.len()) == length && column.column(0).all(number::is_number);
+            fitted(text, Grid::one_column, &shape).map_err(|own| if is_column { own } else { error })
         })
     })
 }

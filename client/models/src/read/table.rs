@@ -31,7 +31,7 @@ impl Table {
         super::parse_file(path, |text| Self::parse(text, path, known))
     }
 
-    fn parse(text: &Text, path: &Path, known: &[String]) -> Result<Self> {
+    pub(super) fn parse(text: &Text, path: &Path, known: &[String]) -> Result<Self> {
         let mut grid = Grid::parse(text)?;
         let header = grid.take_names(known)?;
         // NumPy sets a "#" before the names.

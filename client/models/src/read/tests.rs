@@ -139,6 +139,11 @@ fn both_forms_of_nfg_agree() {
     assert_eq!(game(b"NFG 1 R \"\" { \"Zo\xeb\" } { 1 } 1").unwrap().players, ["Zoë"]);
 }
 
+const CELLS: &[&str] = &[
+    "", "", "", "0", "1", "1", "2", "2", "3", "-4", "1,5", "2k", "NA", "id", "a", "b", "é", "price", "min", "#", "(kg)",
+    "x\\y", "---", "Note: z",
+];
+
 fn matrices() -> impl Strategy<Value = (usize, usize, Vec<f64>)> {
     let entry = prop_oneof![(-99..99).prop_map(f64::from), -1e6..1e6, prop::num::f64::NORMAL];
     (1..6_usize, 2..6_usize)
@@ -187,6 +192,30 @@ proptest! {
         let entries: String = (0..m * n).map(|k| format!("{} {} {:e}\n", k / n + 1, k % n + 1, values[k])).collect();
         let text = format!("%%MatrixMarket matrix coordinate real general\n{m} {n} {}\n{entries}", m * n);
         prop_assert_eq!(market(&text).and_then(Array::into_values), Ok(values));
+    }
+
+    #[test]
+    fn any_sheet_gives_an_array_or_an_error(
+        rows in prop::collection::vec(prop::collection::vec(prop::sample::select(CELLS), 0..5), 0..6),
+        first in prop::sample::select(&["", "", "labels=both\n", "labels=rows\n", "labels=columns\n", "decimal=,\n"][..]),
+    ) {
+        for separator in [",", ";", " ", "\t"] {
+            let text = first.to_owned() + &rows.iter().map(|row| row.join(separator) + "\n").collect::<String>();
+            let text = Text::decode(text.as_bytes()).unwrap();
+            for reading in [Reading::Careful, Reading::Numbers, Reading::RowLabels] {
+                let sheet = Grid::parse(&text).and_then(|grid| matrix_csv::parse(grid, reading));
+                if let Ok((array, _)) = sheet.and_then(|sheet| sheet.accept(&text, Ok)) {
+                    let count: usize = array.shape().iter().product();
+                    prop_assert!(count > 0 && array.into_values().unwrap().len() == count);
+                    // Whatever is left out is spoken of.
+                    let cells: usize = Grid::parse(&text).unwrap().rows.iter().map(|row| row.filled().count()).sum();
+                    prop_assert!(count == cells || text.take_remarks().iter().any(|r| r.contains("skipped") || r.contains("label")));
+                }
+            }
+            if let Ok(table) = table::Table::parse(&text, Path::new("t.csv"), &["id".to_owned()]) {
+                prop_assert!(!table.rows().is_empty());
+            }
+        }
     }
 
     #[test]

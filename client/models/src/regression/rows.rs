@@ -15,7 +15,7 @@ pub(super) struct Rows {
     pub(super) lines: Vec<usize>,
     /// Each row's id, in the common order. Empty if there is no id column.
     ids: Vec<String>,
-    /// Other columns that may name the rows, with their values in the common order.
+    /// Other columns that may name the rows, with their values in the common order if there are no ids.
     pub(super) keys: Vec<Key>,
     /// The places of the columns that are fitted only because the party lists none.
     pub(super) unlisted: Vec<usize>,

@@ -86,7 +86,7 @@ impl Grid {
         for (at, row) in self.rows.iter().enumerate() {
             // A short row with a number in it, such as "Year,2024", is a title if a break follows it.
             let is_short = row.filled().count() < width && row.starts_with_label();
-            if row.is_text() || row.is_comment() || (is_short && self.has_break_after(at)) {
+            if row.is_text() || row.is_comment() || (top > 0 && is_rule(row)) || (is_short && self.has_break_after(at)) {
                 top = at + 1;
             } else if !is_short {
                 break;
@@ -110,7 +110,10 @@ impl Grid {
             }
             // A comment stands in for headings only if there are no others.
             let is_aside = row.is_comment() && header.is_some_and(|above| is_whole(&self.rows[above], width));
-            if row.is_text() && 2 * row.filled().count() >= width && !is_aside {
+            // Too few headings may stand over cells that were cut at their commas.
+            let names: Vec<&str> = row.filled().take(2).map(|(_, name)| name).collect();
+            let is_series = matches!(names[..], [a, b] if row.cell(0).is_empty() || are_siblings(a, b));
+            if row.is_text() && (2 * row.filled().count() >= width || is_series) && !is_aside {
                 header = Some(at);
             }
         }
@@ -186,5 +189,10 @@ fn is_whole(header: &Row, width: usize) -> bool {
 /// Most of a row of units is known as such.
 fn is_units(row: &Row) -> bool {
     let units = row.filled().filter(|(_, cell)| is_unit(cell)).count();
-    row.is_text() && 2 * units > row.filled().count()
+    is_rule(row) || (row.is_text() && 2 * units > row.filled().count())
+}
+
+/// A line under the headings, as in Markdown.
+fn is_rule(row: &Row) -> bool {
+    row.filled().all(|(_, cell)| cell.len() > 2 && cell.chars().all(|c| "-=:+".contains(c)))
 }

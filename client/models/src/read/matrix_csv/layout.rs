@@ -9,7 +9,9 @@ use crate::error::{Error, Result, quoted, some_of};
 use crate::limits;
 use crate::read::grid::{Grid, Row};
 use crate::read::number::{self, is_missing, is_number};
-use crate::read::words::{are_siblings, is_index, is_label, is_noun, is_prose, is_quantity};
+use crate::read::words::{among, are_siblings, is_index, is_label, is_noun, is_prose, is_quantity};
+
+const TITLE_WORDS: &str = "payoff payoffs matrix game table of the for";
 
 pub(super) struct Layout {
     /// The columns of the sheet that hold the matrix.
@@ -56,6 +58,7 @@ pub(super) fn find(grid: &mut Grid, reading: Reading) -> Result<Layout> {
     }
     if reading == Reading::Careful && grid.declared.labels.is_none() {
         refuse_other_forms(grid, &sides, &labels, columns.len())?;
+        refuse_stray_labels(grid, &columns, &labels)?;
     }
     if are_shuffled(&labels.rows, &labels.columns) {
         grid.remarks.push("rows and columns have the same labels in different orders, and are not reordered".into());
@@ -79,7 +82,8 @@ fn vet(grid: &mut Grid, header: Row) -> Option<Row> {
     let is_title = match count {
         _ if header.is_comment() => !numbers_rows,
         1 => columns.len() > 2 || (columns.len() == 2 && place != Some(columns[1])),
-        _ => false,
+        // Split at its spaces, a title may have as many words as there are columns.
+        _ => grid.is_spaced() && header.filled().skip(1).any(|(_, word)| among(TITLE_WORDS, &word.to_lowercase())),
     };
     if is_title {
         grid.skipped(&[header], "a title");
@@ -131,13 +135,14 @@ fn has_numbers_for_headings(grid: &Grid, has_header: bool, reading: Reading) -> 
     let down: Vec<&str> = rest.iter().map(|row| row.cell(*side)).collect();
     // A title in a merged cell may stand beside the labels, and fills only some of its column.
     let is_text = |column: usize| rest.iter().all(|row| is_name(row.cell(column)));
-    let is_beside = others.len() > 1 && across[0].is_empty() && is_text(others[0]);
+    let is_title = down.iter().all(|cell| cell.is_empty() || is_name(cell));
+    let is_beside = others.len() > 1 && across[0].is_empty() && is_title;
     if !is_text(*side) && !is_beside {
         return Ok(!has_header && frames(corner, &across, &down));
     }
     if corner.is_empty() {
         // Under headings, a row without a label is data, unless its numbers count the columns.
-        return Ok(!has_header || across.iter().zip(1..).all(|(cell, n)| number::whole(cell) == Some(n)));
+        return Ok(!has_header || top.filled().zip(1..).all(|((_, cell), n)| number::whole(cell) == Some(n)));
     }
     if has_header {
         return Ok(false);
@@ -186,12 +191,19 @@ fn side_columns(grid: &mut Grid, header: Option<&Row>, columns: &[usize], readin
     let is_side = |&(at, &column): &(usize, &usize)| {
         let is_text = grid.column(column).all(|cell| cell.is_empty() || is_name(cell));
         let is_announced = header.is_some() && (heading(column).is_empty() || is_noun(heading(column)));
-        let is_first = at == 0 && !others.iter().any(|&other| are_siblings(heading(column), heading(other)));
+        // Under "left" beside "right", words stand for entries.
+        let is_peer = |other: &usize| heading(column).len() > 1 && are_siblings(heading(column), heading(*other));
+        let is_first = at == 0 && !others.iter().any(is_peer);
         let is_inner = at > 0 && (header.is_none() || !heading(*first).is_empty());
         let is_free = is_first || (is_inner && !are_siblings(heading(column), heading(columns[at + 1])));
         is_text && (is_announced || (is_free && !grid.column(column).any(is_quantity)))
     };
-    let sides = columns[..others.len()].iter().enumerate().take_while(is_side).count();
+    let mut sides = columns[..others.len()].iter().enumerate().take_while(is_side).count();
+    // Spaces split "row 1" and "row 2" as well.
+    if grid.is_spaced() && (1..others.len()).contains(&sides) && grid.rows.len() > 1 {
+        let word = grid.rows[0].cell(columns[sides - 1]);
+        sides += usize::from(grid.column(columns[sides - 1]).all(|cell| cell == word));
+    }
     if let Some(declared) = grid.declared.labels.filter(|_| !others.is_empty()) {
         return Ok(sides.max(usize::from(declared.rows)));
     }
@@ -209,7 +221,7 @@ fn side_columns(grid: &mut Grid, header: Option<&Row>, columns: &[usize], readin
         let is_side_title = sides > 0 && grid.column(columns[sides - 1]).any(str::is_empty);
         return Ok(sides + usize::from((sides == 0 || is_side_title) && !names.contains(&"")));
     }
-    if sides > 0 {
+    if sides > 0 || names.contains(&"") {
         return Ok(sides);
     }
     let is_mixed = !cells.iter().all(|cell| is_number(cell));
@@ -277,6 +289,23 @@ fn headings(grid: &mut Grid, header: &Row, columns: &[usize]) -> Result<Vec<Stri
     }
     grid.remarks.push(format!("line {} labels the columns ({})", header.line, some_of(&names)));
     Ok(names)
+}
+
+/// Refuses a column that numbers the rows from the far side, or from beside their names.
+fn refuse_stray_labels(grid: &Grid, columns: &[usize], labels: &Labels) -> Result<()> {
+    let ends = [(!labels.rows.is_empty()).then_some(0), Some(columns.len() - 1)];
+    for at in ends.into_iter().flatten().filter(|_| labels.columns.len() > 1 && grid.rows.len() > 1) {
+        let mut others: Vec<&str> = labels.columns.iter().map(String::as_str).collect();
+        let (heading, cells) = (others.remove(at), grid.column(columns[at]).collect::<Vec<_>>());
+        let rises = cells.iter().map(|cell| number::whole(cell)).is_sorted_by(|a, b| a.is_some() && a < b);
+        if is_noun(heading) && rises && judge(heading, &cells, &others) == Verdict::Labels {
+            let message = format!("the column {} ({}) may hold labels", quoted(heading), some_of(&cells));
+            let entries = if labels.rows.is_empty() { "columns" } else { "both" };
+            let hint = format!("remove it, or add a first line \"labels={entries}\" if it belongs to the matrix");
+            return Err(Error::at(grid.rows[0].line, message).with_hint(&hint));
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a list with a line for each entry, and two tables in one sheet.

@@ -33,9 +33,10 @@ pub(super) fn judge(corner: &str, cells: &[&str], others: &[&str]) -> Verdict {
         return Verdict::Entries;
     }
     if is_index(corner) {
-        return if is_distinct { Verdict::Labels } else { Verdict::Doubtful };
+        let is_number = |value: &f64| corner.len() > 3 || number::as_whole(*value).is_some();
+        return if is_distinct && values.iter().all(is_number) { Verdict::Labels } else { Verdict::Doubtful };
     }
-    if values.len() < 2 || others.len() < 2 || !is_distinct {
+    if values.len() < 2 || !is_distinct {
         return Verdict::Entries;
     }
     let is_ordered = values == sorted || values.is_sorted_by(|a, b| a > b);
@@ -48,7 +49,10 @@ pub(super) fn judge(corner: &str, cells: &[&str], others: &[&str]) -> Verdict {
     };
     let is_regular = counts || are_years || has_steps;
     let is_named = is_noun(corner) && !others.iter().any(|other| !other.contains(' ') && is_noun(other));
-    if (is_named && is_regular) || (counts && values.len() > 4) {
+    if others.len() < 2 {
+        // What remains would be a single row or column, which takes more evidence.
+        if is_named && is_regular && values.len() > 2 { Verdict::Labels } else { Verdict::Entries }
+    } else if (is_named && is_regular) || (counts && values.len() > 4) {
         Verdict::Labels
     } else if is_named || is_regular || (is_whole && values == sorted && values.len() > 4) {
         Verdict::Doubtful

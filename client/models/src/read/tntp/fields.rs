@@ -1,5 +1,7 @@
 //! The fields of a link's line. They are known only by their places, so a lost or a surplus one must not pass.
 
+use std::ops::RangeInclusive;
+
 use super::sections::SPELLING;
 use crate::error::{Error, Result, quoted};
 use crate::read::number;
@@ -57,14 +59,14 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// Refuses lines whose fields may have slipped from their places. `headed` is the number of headings, if any.
-pub(super) fn check_counts(lines: &[Fields<'_>], headed: Option<usize>) -> Result<()> {
+/// Refuses lines whose fields may have slipped from their places. `headed` is how many columns have headings.
+pub(super) fn check_counts(lines: &[Fields<'_>], headed: Option<&RangeInclusive<usize>>) -> Result<()> {
     let Some(longest) = lines.iter().rev().max_by_key(|fields| fields.words.len()) else { return Ok(()) };
     let most = longest.words.len();
     for Fields { line, words, has_gap } in lines {
         let count = words.len();
         // Tabs that only line up the columns leave the usual number of fields.
-        let is_usual = headed.map_or([NEEDED, ALL].contains(&count), |headed| count >= headed);
+        let is_usual = headed.map_or([NEEDED, ALL].contains(&count), |headed| count >= *headed.start());
         if *has_gap && (count < most || !is_usual) {
             return Err(Error::at(*line, "a cell is empty, so the numbers after it may belong to other columns")
                 .with_hint("fill it in, or leave one separator between numbers"));
@@ -74,15 +76,19 @@ pub(super) fn check_counts(lines: &[Fields<'_>], headed: Option<usize>) -> Resul
             return Err(Error::at(*line, message).with_hint("give every link the same fields, and start a comment with ~"));
         }
     }
-    if most > ALL.max(headed.unwrap_or(0)) {
+    if headed.is_some_and(|headed| !headed.contains(&most)) && ![NEEDED, ALL].contains(&most) {
+        let message = format!("this link has {most} fields, which is not as many as there are headings");
+        return Err(Error::at(longest.line, message).with_hint("give each column one heading and one number"));
+    }
+    if most > ALL && headed.is_none() {
         let message = format!("expected at most {ALL} fields, found {} after them", quoted(longest.words[ALL]));
         return Err(Error::at(longest.line, message).with_hint("remove it, or head every column in a line that starts with ~"));
     }
     Ok(())
 }
 
-/// How many columns a line heads, if it is a line of headings. Refuses those in another order than the format's.
-pub(super) fn check_headings(line: usize, text: &str) -> Result<Option<usize>> {
+/// How many columns a line may head, if it has headings. Refuses those in another order than the format's.
+pub(super) fn check_headings(line: usize, text: &str) -> Result<Option<RangeInclusive<usize>>> {
     let words = words::of(&text.to_lowercase());
     let field = |word: &String| HEADINGS.iter().position(|list| among(list, word));
     let mut fields: Vec<usize> = words.iter().filter_map(field).collect();
@@ -99,5 +105,5 @@ pub(super) fn check_headings(line: usize, text: &str) -> Result<Option<usize>> {
         let message = format!("these headings are not in the format's order: {ORDER}, then speed, toll and type");
         return Err(Error::at(line, message).with_hint("move the columns into that order, or correct the headings"));
     }
-    Ok(Some(fields.len() + if fields.len() == ALL { others } else { 0 }))
+    Ok(Some(fields.len()..=fields.len() + others))
 }

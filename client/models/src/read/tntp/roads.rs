@@ -1,6 +1,6 @@
 //! A TNTP network.
 
-use super::fields::{ALL, Fields, check_counts, check_headings};
+use super::fields::{ALL, Fields, NEEDED, ORDER, check_counts, check_headings};
 use super::nodes::Nodes;
 use super::sections::{Sections, amount, expect_amount};
 use crate::error::{Error, Result, quoted};
@@ -53,7 +53,7 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
     let headed = headings.next().transpose()?;
 
     let lines = sections.body.iter().map(|&(line, text)| Fields::split(line, text)).collect::<Result<Vec<_>>>()?;
-    check_counts(&lines, headed)?;
+    check_counts(&lines, headed.as_ref())?;
     let link = |fields| parse_link(fields, distance_factor, toll_factor.unwrap_or(0.0));
     let mut links = lines.iter().map(link).collect::<Result<Vec<_>>>()?;
     if links.is_empty() {
@@ -66,8 +66,12 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
     if let (None, Some(fields)) = (toll_factor, lines.iter().find(has_toll)) {
         text.remark(format!("tolls, as on line {}, cost nothing without a <TOLL FACTOR>", fields.line));
     }
-    if lines.iter().any(|fields| fields.words.len() > ALL) {
-        text.remark(format!("the columns after the first {ALL} are skipped"));
+    match lines.iter().map(|fields| fields.words.len()).max().unwrap_or(0) {
+        most if most > ALL => text.remark(format!("the columns after the first {ALL} are skipped")),
+        most if most > NEEDED && most < ALL && headed.is_none() => {
+            text.remark(format!("the {most} fields of a link are read as {ORDER}, then speed and toll"));
+        }
+        _ => {}
     }
 
     let nodes = Nodes::new(links.iter().flat_map(|link| [link.from, link.to]).collect(), declared);

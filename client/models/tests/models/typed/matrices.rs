@@ -52,6 +52,7 @@ fn clean_matrices_keep_every_row_and_column() {
         ("# a b c\n1 5 3\n2 0 4\n", 2, 3),
         ("# payoff matrix\n7 5 3\n2 0 4\n", 2, 3),
         ("Payoff matrix\n1 5 3\n2 0 4\n", 2, 3),
+        ("Row player payoffs\n1 5 3\n2 0 4\n", 2, 3),
         ("Row player payoffs\n7,5,3\n2,0,4\n", 2, 3),
         ("Payoffs, in dollars\n7,5,3\n2,0,4\n", 2, 3),
         ("0,55;0,95\n0,9;0,1\n", 2, 2),
@@ -73,6 +74,9 @@ fn labels_may_be_numbers() {
         ("bid,5,8\n4,3,-1\n9,-2,1\n", "(\"4\", \"9\")"),
         (",10k,20k\n5k,3,-1\n8k,-2,1\n", "(\"5k\", \"8k\")"),
         (",,Them,\n,,1,2\nUs,1,3,-1\n,2,-2,1\n", "columns 1 to 2 label the rows"),
+        ("row 1 3 -1\nrow 2 -2 1\n", "columns 1 to 2 label the rows"),
+        ("| | L | R |\n|---|---|---|\n| up | 3 | -1 |\n| down | -2 | 1 |\n", "bars separate the cells"),
+        ("x,a,b\nup,3,-1\ndown,-2,1\n", "column 1 labels the rows"),
         ("1st,3,-1\n2nd,-2,1\n", "\"1st\""),
         ("labels=both\n0,7,4\n9,3,-1\n2,-2,1\n", "(\"7\", \"4\")"),
         ("labels=both\nStrecke,Nord,Süd\n1,3,-1\n2,-2,1\n", "(\"1\", \"2\")"),
@@ -84,6 +88,8 @@ fn labels_may_be_numbers() {
         ("price,hold,cut\n7,3,-1\n12,-2,1\n", "\"labels=both\""),
         ("Einsatz,10,20,30\nwenig,3,-1,0\nviel,-2,1,4\n", "line 1: the row \"Einsatz\""),
         ("row,col,payoff\n1,1,3\n1,2,-1\n2,1,-2\n2,2,1\n", "may hold labels"),
+        ("north,south,route\n3,-1,1\n-2,1,2\n", "the column \"route\" (\"1\", \"2\") may hold labels"),
+        ("name,id,L,R\nup,7,3,-1\ndown,9,-2,1\n", "the column \"id\""),
         ("labels=some\n1,2\n", "rows, columns, both or none"),
     ]);
     assert_eq!(shape("labels=columns\nStrecke,Nord,Süd\n1,3,-1\n2,-2,1\n").0, [2, 3]);
@@ -184,12 +190,20 @@ fn a_known_shape_settles_a_doubt() {
         "Zeile,Mehl,Kleie,Brot\n1,1,-2,-3\n2,2,5,0\n3,3,0,4\n",
     ] {
         let folder = Folder::new(&[("p.toml", problem), ("m.csv", matrix), ("q.csv", "Zeile,Wert\n1,4\n2,-7\n3,-7\n")]);
-        let text = std::fs::read_to_string(&folder.problem).unwrap();
-        std::fs::write(&folder.problem, text + "team = true\n").unwrap();
         assert_near(&folder.solve().point(), &[1.0; 3], 1e-4);
     }
-    let files = [("p.toml", problem), ("m.csv", "1,0,0\n0,1,0\n0,0,1\n"), ("q.csv", "1,200\n2,500\n3,100\n")];
-    Folder::new(&files).refused(&["\"1,200\" is ambiguous"]);
+    let offsets = |text| Folder::new(&[("p.toml", problem), ("m.csv", "1,0,0\n0,1,0\n0,0,1\n"), ("q.csv", text)]);
+    offsets("4,200\n2,500\n3,100\n").refused(&["\"4,200\" is ambiguous"]);
+    offsets("1,5\n2,7\n3,9\n").refused(&["a row's number and its value"]);
+    assert_near(&offsets("labels=rows\n1,5\n2,7\n3,9\n").solve().point(), &[-5.0, -7.0, -9.0], 1e-4);
+    assert_near(&offsets("decimal=,\n1,5\n2,7\n3,9\n").solve().point(), &[-1.5, -2.7, -3.9], 1e-4);
+}
+
+#[test]
+fn a_metric_of_two_rows_is_no_column_of_decimals() {
+    let problem = "model = \"affine\"\nmatrix = \"m.csv\"\n[[agent]]\nname = \"a\"\nsize = 2\nmetric = \"m.csv\"\n";
+    let problem = Folder::new(&[("p.toml", problem), ("m.csv", "2,1\n1,2\n")]).model().problem(false).unwrap();
+    assert_eq!(problem.blocks()[0].metric.as_dense(), Some(&[2.0, 1.0, 1.0, 2.0][..]));
 }
 
 #[test]

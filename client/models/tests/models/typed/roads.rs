@@ -25,6 +25,7 @@ fn a_lost_field_is_refused() {
         (ROADS.replace("1000\t1", "1000\t"), "a cell is empty"),
         (ROADS.replacen("1000\t1", "1000\t", 1).replace('\t', ";"), "a cell is empty"),
         (ROADS.replacen("1000\t1", "1000", 1).replace('\t', " "), "has 9 fields, but the one on line 2 has 10"),
+        (format!("{HEADINGS}{}", ROADS.replace("1000\t1", "1000")), "not as many as there are headings"),
         (format!("{}{ROADS}", HEADINGS.replace("length time", "time length")), "not in the format's order"),
         (format!("{}{ROADS}", HEADINGS.replace("length ", "")), "not in the format's order"),
         (format!("{}{ROADS}", HEADINGS.replace("from", "id from")), "not in the format's order"),
