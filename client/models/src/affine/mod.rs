@@ -68,12 +68,13 @@ impl Affine {
         let span = &self.spans[agent];
         let shared = || {
             let source = self.root.source("matrix").ok_or_else(|| self.root.missing("matrix"))?;
-            source.shaped(|array| {
+            source.band(0..self.size, None).shaped(|array| {
                 let hint = "the matrix has a row and a column for each variable, and the agents' sizes add up to that";
                 array.into_matrix(Some(self.size), self.size).map_err(|error| error.with_hint(hint))
             })
         };
-        let (matrix, first_row) = match self.tables[agent].source("matrix") {
+        let own = self.tables[agent].source("matrix");
+        let (matrix, first_row) = match own.map(|own| own.band(span.clone(), Some(&self.names[agent]))) {
             Some(own) => (Cow::Owned(own.matrix(Some(span.len()), self.size)?), 0),
             None => (Cow::Borrowed(self.matrix.get(shared)?), span.start),
         };

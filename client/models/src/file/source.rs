@@ -1,5 +1,6 @@
 //! Arrays in a problem file: written inline, or in a file that is read only when it is needed.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Fields;
@@ -33,15 +34,22 @@ pub(crate) struct Source<'a> {
     fields: &'a Fields,
     key: &'a str,
     node: &'a Node,
+    /// For rows of an operator: their variables, and the agent that has them if it is only one.
+    band: Option<(Range<usize>, Option<&'a str>)>,
 }
 
 impl Fields {
     pub(crate) fn source<'a>(&'a self, key: &'a str) -> Option<Source<'a>> {
-        self.node(key).map(|node| Source { fields: self, key, node })
+        self.node(key).map(|node| Source { fields: self, key, node, band: None })
     }
 }
 
-impl Source<'_> {
+impl<'a> Source<'a> {
+    /// The same source, as the rows of an operator for these variables. A sheet's labels must agree with that.
+    pub(crate) fn band(self, variables: Range<usize>, agent: Option<&'a str>) -> Self {
+        Self { band: Some((variables, agent)), ..self }
+    }
+
     pub(crate) fn array(&self) -> Result<Array> {
         self.shaped(Ok)
     }
@@ -56,7 +64,14 @@ impl Source<'_> {
             Value::Text(name) if number::plain(name).is_some() => {
                 Err(Error::new("expected a number or a file's name, found a number in quotes; remove them"))
             }
-            Value::Text(name) => read::shaped(&self.fields.resolve(name), shape),
+            Value::Text(name) => {
+                let path = self.fields.resolve(name);
+                read::shaped(&path, shape).and_then(|(shaped, labels)| {
+                    let checked =
+                        self.band.clone().map_or(Ok(()), |(own, agent)| labels.check_order(own, agent));
+                    checked.map(|()| shaped).map_err(|error| error.in_file(&path))
+                })
+            }
             _ => inline(self.node, f64::is_finite).and_then(shape),
         };
         read.map_err(|error| self.fields.locate(self.key, error))

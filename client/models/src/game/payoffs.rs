@@ -64,7 +64,9 @@ fn from_files(paths: &[std::path::PathBuf]) -> Result<Nfg> {
     let mut first = None;
     for path in paths {
         let (array, labels) = read::labelled(path)?;
-        labels.check_against(first.get_or_insert_with(|| labels.clone()), &paths[0]).map_err(|e| e.in_file(path))?;
+        labels
+            .check_against(first.get_or_insert_with(|| labels.clone()), &paths[0])
+            .map_err(|e| e.in_file(path))?;
         let shape = strategies.get_or_insert_with(|| array.shape());
         if shape.len() != paths.len() {
             let message =

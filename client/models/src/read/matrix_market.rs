@@ -52,7 +52,10 @@ pub(super) fn parse(text: &Text) -> Result<Array> {
     let missing = || Error::at(1, "expected a first line that starts with \"%%MatrixMarket\"");
     let (line, banner) = lines.by_ref().take(100).find(|(_, text)| is_banner(text)).ok_or_else(missing)?;
     if let Some(title) = text.lines().take(line - 1).find(|above| !above.trim().is_empty()) {
-        text.remark(format!("what stands above line {line} ({}) is skipped as a title", quoted(title.trim())));
+        text.remark(format!(
+            "what stands above line {line} ({}) is skipped as a title",
+            quoted(title.trim())
+        ));
     }
     let banner = parse_banner(line, banner)?;
     let mut lines = lines.filter(|(_, text)| !text.is_empty() && !text.starts_with(['%', '#']));
@@ -117,7 +120,9 @@ fn parse_columns<'a>(
     let first_row = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
     check_count((0..columns).map(|j| rows - first_row(j)).sum(), stored.len())?;
     let mut values = vec![0.0; entries];
-    for ((i, j), value) in (0..columns).flat_map(|j| (first_row(j)..rows).map(move |i| (i, j))).zip(stored.iter().copied()) {
+    for ((i, j), value) in
+        (0..columns).flat_map(|j| (first_row(j)..rows).map(move |i| (i, j))).zip(stored.iter().copied())
+    {
         values[i * columns + j] = value;
         if let Some(sign) = mirror {
             values[j * columns + i] = sign * value;
@@ -126,9 +131,14 @@ fn parse_columns<'a>(
     // Typed with a row on each line, the numbers would be read into the wrong places.
     let row_length = |i: usize| mirror.map_or(columns, |sign| i + usize::from(sign > 0.0));
     let by_rows = (0..rows).flat_map(|i| values[i * columns..][..row_length(i)].iter());
-    if lengths.iter().map(|line| line.1).eq((0..rows).map(row_length).filter(|&length| length > 0)) && by_rows.ne(&stored) {
-        return Err(Error::at(lengths[0].0, "these lines look like rows, but the format lists a matrix by columns")
-            .with_hint("write one number a line, column after column, or save the rows as CSV"));
+    if lengths.iter().map(|line| line.1).eq((0..rows).map(row_length).filter(|&length| length > 0))
+        && by_rows.ne(&stored)
+    {
+        return Err(Error::at(
+            lengths[0].0,
+            "these lines look like rows, but the format lists a matrix by columns",
+        )
+        .with_hint("write one number a line, column after column, or save the rows as CSV"));
     }
     Ok(Array::Dense { shape: shape.to_vec(), values })
 }

@@ -74,15 +74,21 @@ pub(crate) fn labelled(path: &Path) -> Result<(Array, Labels)> {
 }
 
 /// Reads an array of a known shape, which `shape` checks. The shape settles what a sheet leaves in doubt.
-pub(crate) fn shaped<T>(path: &Path, shape: impl Fn(Array) -> Result<T>) -> Result<T> {
+pub(crate) fn shaped<T>(path: &Path, shape: impl Fn(Array) -> Result<T>) -> Result<(T, Labels)> {
     match is_sheet(path) {
         true => parse_file(path, |text| fitted(text, Grid::parse, &shape)),
-        false => array(path).and_then(shape).map_err(|error| error.in_file(path)),
+        false => labelled(path)
+            .and_then(|(array, labels)| Ok((shape(array)?, labels)))
+            .map_err(|error| error.in_file(path)),
     }
 }
 
-fn fitted<T>(text: &Text, grid: fn(&str) -> Result<Grid>, shape: &dyn Fn(Array) -> Result<T>) -> Result<T> {
-    let read = |reading| Ok(matrix_csv::parse(grid(text)?, reading)?.accept(text, shape)?.0);
+fn fitted<T>(
+    text: &Text,
+    grid: fn(&str) -> Result<Grid>,
+    shape: &dyn Fn(Array) -> Result<T>,
+) -> Result<(T, Labels)> {
+    let read = |reading| matrix_csv::parse(grid(text)?, reading)?.accept(text, shape);
     read(Reading::Careful).or_else(|error: Error| {
         read(Reading::Numbers).or_else(|_| read(Reading::RowLabels)).map_err(|_| error)
     })
@@ -102,4 +108,5 @@ pub(crate) fn vector(path: &Path, length: Option<usize>) -> Result<Vec<f64>> {
             fitted(text, Grid::one_column, &shape).map_err(|own| if is_column { own } else { error })
         })
     })
+    .map(|(values, _)| values)
 }

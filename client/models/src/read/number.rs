@@ -92,7 +92,8 @@ pub(super) fn is_cut(head: &str, tail: &str) -> bool {
     if !tail.starts_with('0') || tail.len() < 3 {
         return false;
     }
-    let (head, group) = (head.trim_start_matches(MINUS).trim_start_matches(CURRENCY), tail.split(['.', ',']).next());
+    let (head, group) =
+        (head.trim_start_matches(MINUS).trim_start_matches(CURRENCY), tail.split(['.', ',']).next());
     (1..=3).contains(&head.len())
         && digits(head)
         && !head.starts_with('0')

@@ -72,7 +72,8 @@ impl Table {
         for column in &index {
             text.remark(format!("column {} has no name, and is taken as an index", column + 1));
         }
-        let table = Self { path: path.to_owned(), columns, index, unreadable, grid, header_line: header.line };
+        let table =
+            Self { path: path.to_owned(), columns, index, unreadable, grid, header_line: header.line };
         table.refuse_short_rows()?;
         table.refuse_totals()?;
         Ok(table)
@@ -112,13 +113,19 @@ impl Table {
             (agree, all)
         };
         for (at, row) in rows.iter().enumerate() {
-            let mut labels = row.filled().map(|(_, cell)| cell).filter(|cell| !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
+            let mut labels = row
+                .filled()
+                .map(|(_, cell)| cell)
+                .filter(|cell| !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-'));
             let is_summary = match labels.next().and_then(claim) {
                 Some(Claim::Certain) if row.starts_with_label() || at == last => true,
                 Some(Claim::Possible) if at == last && row.starts_with_label() => {
                     matches!(evidence(at, ROUNDED, None), (agree, all) if agree == all && all > 0)
                 }
-                _ => at == last && matches!(evidence(at, EXACT, Some("sum")), (agree, all) if agree > 1 && agree + 1 >= all),
+                _ => {
+                    at == last
+                        && matches!(evidence(at, EXACT, Some("sum")), (agree, all) if agree > 1 && agree + 1 >= all)
+                }
             };
             if is_summary {
                 return Err(Error::at(row.line, "this looks like a row of totals")
@@ -195,13 +202,18 @@ impl Table {
             numbers.start_column();
             let number = |row: &'a Row| {
                 let cell = row.cell(place);
-                numbers.read(cell, row.line)?.or_else(|| truth(cell)).ok_or_else(|| not_a_number(row.line, cell))
+                numbers
+                    .read(cell, row.line)?
+                    .or_else(|| truth(cell))
+                    .ok_or_else(|| not_a_number(row.line, cell))
             };
             let column = self.rows().iter().map(number).collect::<Result<Vec<f64>>>();
-            let column = column.map_err(|error| error.in_file(&self.path).within(format!("column {}", quoted(name))))?;
+            let column = column
+                .map_err(|error| error.in_file(&self.path).within(format!("column {}", quoted(name))))?;
             if let Some(at) = column.iter().position(|value| SENTINELS.contains(value)) {
                 let (value, line) = (column[at], self.rows()[at].line);
-                remarks.push(format!("{value} on line {line} is a number, so drop the row if it marks a gap"));
+                remarks
+                    .push(format!("{value} on line {line} is a number, so drop the row if it marks a gap"));
             }
             columns.push(column);
         }
@@ -215,7 +227,9 @@ fn not_a_number(line: usize, cell: &str) -> Error {
     let shown = quoted(cell);
     let message = match cell {
         "" => "the value is missing; fill it in, or drop the row".to_owned(),
-        _ if number::is_missing(cell) => format!("the value is missing or not finite ({shown}); fill it in, or drop the row"),
+        _ if number::is_missing(cell) => {
+            format!("the value is missing or not finite ({shown}); fill it in, or drop the row")
+        }
         _ if is_quantity(cell) => format!("expected a number, found {shown}; write it in digits alone"),
         _ => format!("expected a number, found {shown}; code text as numbers, or leave the column out"),
     };

@@ -110,9 +110,7 @@ fn npy_types_and_faults() {
 
 #[test]
 fn matrix_market_symmetries_and_faults() {
-    let read = |rest: &str| {
-        market(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values)
-    };
+    let read = |rest: &str| market(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values);
     assert_eq!(read("array real symmetric\n2 2\n1\n2\n3"), Ok(vec![1.0, 2.0, 2.0, 3.0]));
     assert_eq!(read("array integer skew-symmetric\n2 2\n5"), Ok(vec![0.0, -5.0, 5.0, 0.0]));
     assert_eq!(read("coordinate pattern symmetric\n% c\n2 2 1\n2 1"), Ok(vec![0.0, 1.0, 1.0, 0.0]));
@@ -140,8 +138,8 @@ fn both_forms_of_nfg_agree() {
 }
 
 const CELLS: &[&str] = &[
-    "", "", "", "0", "1", "1", "2", "2", "3", "-4", "1,5", "2k", "NA", "id", "a", "b", "é", "price", "min", "#", "(kg)",
-    "x\\y", "---", "Note: z",
+    "", "", "", "0", "1", "1", "2", "2", "3", "-4", "1,5", "2k", "NA", "id", "a", "b", "é", "price", "min",
+    "#", "(kg)", "x\\y", "---", "Note: z",
 ];
 
 fn matrices() -> impl Strategy<Value = (usize, usize, Vec<f64>)> {

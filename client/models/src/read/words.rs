@@ -13,10 +13,11 @@ const NOUNS: &str = "action age alternative amount bid budget capacity case choi
     strategy strategies supply tactic team time type unit units variable week year zone \
     año année anno jahr preis precio prix prezzo menge strategie stratégie estrategia strategia ruta";
 /// Words that name strategies side by side.
-const SIBLINGS: [&str; 9] = [
+const SIBLINGS: [&str; 10] = [
     "left right middle centre center straight stay up down top bottom",
     "north south east west",
-    "low medium mid high small large big none",
+    "low medium mid average high small large big none",
+    "slow fast early late",
     "yes no maybe",
     "heads tails",
     "rock paper scissors",
@@ -61,19 +62,23 @@ pub(super) fn is_label(cell: &str) -> bool {
 /// A number with something attached that no reader takes off: `2k`, `5 kg`, `~3`, `4*`, `USD 7`, `=1+2`.
 pub(super) fn is_quantity(cell: &str) -> bool {
     let is_digit = |c: char| c.is_numeric();
-    let (Some(start), Some((last, digit))) = (cell.find(is_digit), cell.char_indices().rfind(|c| is_digit(c.1)))
+    let (Some(start), Some((last, digit))) =
+        (cell.find(is_digit), cell.char_indices().rfind(|c| is_digit(c.1)))
     else {
         return false;
     };
     let end = last + digit.len_utf8();
-    let is_sign = |c: char| MINUS.contains(&c) || CURRENCY.contains(&c) || " +~≈<>=(.".contains(c);
-    let (before, after) = (cell[..start].trim_matches(is_sign).to_lowercase(), cell[end..].trim().to_lowercase());
+    let is_sign = |c: char| MINUS.contains(&c) || CURRENCY.contains(&c) || " +~≈<>=(.－＋".contains(c);
+    let (before, after) =
+        (cell[..start].trim_matches(is_sign).to_lowercase(), cell[end..].trim().to_lowercase());
     let digits = &cell[start..end];
-    let is_unit = (after.chars().count() <= 3 && !among("st nd rd th", &after) && !after.starts_with(['.', ')', ':']))
-        || among(LONG_UNITS, &after);
+    let is_unit =
+        (after.chars().count() <= 3 && !among("st nd rd th", &after) && !after.starts_with(['.', ')', ':']))
+            || among(LONG_UNITS, &after);
     let is_lead = before.is_empty() || among("about approx ca usd eur gbp chf us rs", &before);
     let is_amount = is_number(digits) || digits.chars().all(is_digit);
-    !is_number(cell) && (cell.starts_with('=') || (is_lead && is_amount && (is_unit || after.starts_with('('))))
+    !is_number(cell)
+        && (cell.starts_with('=') || (is_lead && is_amount && (is_unit || after.starts_with('('))))
 }
 
 pub(super) fn truth(cell: &str) -> Option<f64> {
@@ -84,8 +89,10 @@ pub(super) fn truth(cell: &str) -> Option<f64> {
 /// What stands in a row of units: `(kg)`, `[m/s]`, `EUR`.
 pub(super) fn is_unit(cell: &str) -> bool {
     let lower = cell.to_lowercase();
-    (cell.starts_with(['(', '[']) && cell.ends_with([')', ']']) && !cell.contains(|c: char| c.is_ascii_digit()))
-        || among(SHORT_UNITS, &lower)
+    (cell.starts_with(['(', '['])
+        && cell.ends_with([')', ']'])
+        && !cell.contains(|c: char| c.is_ascii_digit()))
+        || among(SHORT_UNITS, if cell.len() == 1 { cell } else { &lower })
         || among(LONG_UNITS, &lower)
         || cell.chars().all(|c| CURRENCY.contains(&c))
 }
@@ -99,7 +106,8 @@ pub(crate) fn is_index(heading: &str) -> bool {
 /// A heading such as `customer_id` or `OrderKey`.
 pub(crate) fn is_id(heading: &str) -> bool {
     let words = of(heading);
-    words.last().is_some_and(|last| among("id key uuid", last)) || words.first().is_some_and(|first| first == "id")
+    words.last().is_some_and(|last| among("id key uuid", last))
+        || words.first().is_some_and(|first| first == "id")
 }
 
 /// A heading that says what the labels beside it are, such as `price` or `us / them`.
@@ -125,6 +133,12 @@ pub(super) fn are_siblings(one: &str, other: &str) -> bool {
             these.len() > 1 && these.len() == those.len() && differences == 1
         }
     }
+}
+
+/// Whether the `others` are of one kind, and this label is not.
+pub(super) fn stands_out(label: &str, others: &[&str]) -> bool {
+    let is_kin = |other: &&str| are_siblings(label, other);
+    others.len() > 1 && others.array_windows().all(|[a, b]| are_siblings(a, b)) && !others.iter().any(is_kin)
 }
 
 /// Whether text is a sentence or a footnote, and no label like `neighbour`.

@@ -8,8 +8,7 @@ use crate::read::table::Table;
 use crate::read::words::{among, is_id, is_index};
 
 /// Headings that name rows, if no value under them is repeated.
-const SUBJECTS: &str =
-    "account client customer member obs observation participant patient person record respondent sample student subject user";
+const SUBJECTS: &str = "account client customer member obs observation participant patient person record respondent sample student subject user";
 /// The most columns of a file that are kept only because their values all differ.
 const MOST_GUESSES: usize = 8;
 
@@ -86,7 +85,9 @@ impl Key {
 
     /// Whether it only counts the rows, from 0 or from 1.
     pub(super) fn counts(&self) -> bool {
-        [0, 1].into_iter().any(|first| self.values.iter().zip(first..).all(|(value, n)| value.parse() == Ok::<usize, _>(n)))
+        [0, 1]
+            .into_iter()
+            .any(|first| self.values.iter().zip(first..).all(|(value, n)| value.parse() == Ok::<usize, _>(n)))
     }
 
     pub(super) fn rises(&self) -> bool {

@@ -140,12 +140,16 @@ impl Regression {
         let (mut remarks, mut keys) = (Vec::new(), Vec::new());
         let is_alone = common.is_none() && (self.tables.len() == 1 || !self.tables[agent].has("data"));
         match (id, common.map(|common| rows.follow(common)).transpose()?.flatten()) {
-            (Some(id), _) if !self.root.has("id") => remarks.push(format!("the column {} names the rows", quoted(id))),
+            (Some(id), _) if !self.root.has("id") => {
+                remarks.push(format!("the column {} names the rows", quoted(id)))
+            }
             (None, Some(key)) => {
                 remarks.push(format!("rows are matched by {}", key.describe()));
                 keys.extend((key.is_text || key.sign == Sign::Named).then_some(key.place));
             }
-            (None, None) if !is_alone => remarks.push("rows are matched by their order, since no `id` is set".into()),
+            (None, None) if !is_alone => {
+                remarks.push("rows are matched by their order, since no `id` is set".into())
+            }
             _ => {}
         }
         let is_key = |key: &&keys::Key| key.sign == Sign::Named && key.is_distinct;
@@ -155,9 +159,15 @@ impl Regression {
             rows.unlisted = columns.iter().map(|name| table.require(name)).collect::<Result<_>>()?;
             for key in rows.keys.iter().filter(|key| key.sign != Sign::Unnamed) {
                 if keys.contains(&key.place) {
-                    remarks.push(format!("{} is a key, and is not fitted unless `columns` lists it", key.describe()));
+                    remarks.push(format!(
+                        "{} is a key, and is not fitted unless `columns` lists it",
+                        key.describe()
+                    ));
                 } else if key.sign == Sign::Named || key.counts() {
-                    remarks.push(format!("{} is fitted, so set `id` or `columns` if it is a key", key.describe()));
+                    remarks.push(format!(
+                        "{} is fitted, so set `id` or `columns` if it is a key",
+                        key.describe()
+                    ));
                 }
             }
         }

@@ -28,7 +28,9 @@ impl Rows {
         let unlisted = Vec::new();
         let (path, mut order) = (table.path.clone(), (0..table.rows().len()).collect::<Vec<_>>());
         let lines = |order: &[usize]| order.iter().map(|&row| table.rows()[row].line).collect::<Vec<_>>();
-        let Some(name) = id else { return Ok(Self { path, lines: lines(&order), order, ids: Vec::new(), keys, unlisted }) };
+        let Some(name) = id else {
+            return Ok(Self { path, lines: lines(&order), order, ids: Vec::new(), keys, unlisted });
+        };
         let column = table.require(name)?;
         let id = |row: usize| canonical(table.rows()[row].cell(column));
         // Shorter ids first puts whole numbers in their natural order.
@@ -54,7 +56,9 @@ impl Rows {
     /// Puts rows without ids in the order of the shared file, by a key that both have. Returns that key, if any.
     pub(super) fn follow(&mut self, shared: &Self) -> Result<Option<&Key>> {
         let has_ids = !self.ids.is_empty() || !shared.ids.is_empty();
-        let Some((own, theirs)) = keys::pair(&self.keys, &shared.keys).filter(|_| !has_ids) else { return Ok(None) };
+        let Some((own, theirs)) = keys::pair(&self.keys, &shared.keys).filter(|_| !has_ids) else {
+            return Ok(None);
+        };
         let place = own.place;
         if !line_up(own, theirs) {
             self.check_keys(own, shared, theirs)?;
@@ -79,7 +83,8 @@ impl Rows {
                     Some(first) => format!("the key {} is also on line {first}", quoted(value)),
                     None => continue,
                 };
-                let error = Error::at(line, fault).with_hint("each row needs its own, since rows are matched by it");
+                let error =
+                    Error::at(line, fault).with_hint("each row needs its own, since rows are matched by it");
                 return Err(error.within(key.describe()).in_file(&rows.path));
             }
         }
@@ -105,10 +110,12 @@ impl Rows {
     fn check_order(&self, other: &Self) -> Result<()> {
         let Some((own, theirs)) = keys::pair(&self.keys, &other.keys) else {
             for (rows, another) in [(self, other), (other, self)] {
-                let is_shuffled = |key: &Key| key.sign == Sign::Unnamed && !key.is_text && key.is_distinct && !key.rises();
+                let is_shuffled =
+                    |key: &Key| key.sign == Sign::Unnamed && !key.is_text && key.is_distinct && !key.rises();
                 if rows.keys.iter().any(is_shuffled) {
                     let file = another.path.display();
-                    let message = format!("the index without a name is out of order, and {file} has none to match it");
+                    let message =
+                        format!("the index without a name is out of order, and {file} has none to match it");
                     let hint = "give all files a column \"id\", or remove the index if the rows are in the same order";
                     return Err(Error::at(rows.lines[0], message).with_hint(hint).in_file(&rows.path));
                 }
@@ -122,8 +129,10 @@ impl Rows {
         if !line_up(own, theirs) {
             self.check_keys(own, other, theirs)?;
             let at = own.values.iter().zip(&theirs.values).position(|(a, b)| a != b).unwrap_or(0);
-            let (value, instead, file) = (quoted(&own.values[at]), quoted(&theirs.values[at]), other.path.display());
-            let message = format!("{} has {value} here, but {instead} in the same row of {file}", own.describe());
+            let (value, instead, file) =
+                (quoted(&own.values[at]), quoted(&theirs.values[at]), other.path.display());
+            let message =
+                format!("{} has {value} here, but {instead} in the same row of {file}", own.describe());
             let error = Error::at(self.lines[at], message).with_hint(&format!("to match rows by it, {fix}"));
             return Err(error.in_file(&self.path));
         }
@@ -175,6 +184,8 @@ impl Rows {
 
 /// Whether two keys agree row by row. Counting from 0 agrees with counting from 1, as pandas does with R.
 fn line_up(own: &Key, theirs: &Key) -> bool {
-    let is_count = |key: &Key| key.counts() && (key.sign == Sign::Unnamed || key.name != own.name || key.name != theirs.name);
+    let is_count = |key: &Key| {
+        key.counts() && (key.sign == Sign::Unnamed || key.name != own.name || key.name != theirs.name)
+    };
     own.values == theirs.values || (is_count(own) && is_count(theirs))
 }

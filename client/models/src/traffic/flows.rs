@@ -41,8 +41,7 @@ pub(super) fn write(network: &Network, flows: &[f64], path: &Path) -> Result<()>
     for (link, &flow) in network.links.iter().zip(flows) {
         let [from, to] = [link.from, link.to].map(|node| network.nodes.number(node));
         // Writing to a string can't fail.
-        let _ =
-            writeln!(text, "{from}{gap}{to}{gap}{flow:?}{gap}{:?}", link.cost(flow));
+        let _ = writeln!(text, "{from}{gap}{to}{gap}{flow:?}{gap}{:?}", link.cost(flow));
     }
     std::fs::write(path, text)
         .map_err(|error| Error::new(format!("can't write the file: {error}")).in_file(path))

@@ -16,7 +16,14 @@ const NO_NUMBERS: &str = "expected rows of numbers, found none";
 impl Grid {
     /// Drops titles, comments and footnotes, and returns the row of headings above the numbers.
     pub(crate) fn take_header(&mut self) -> Result<Option<Row>> {
-        let width = self.usual_width().ok_or_else(|| Error::new(NO_NUMBERS))?;
+        let width = self.usual_width().ok_or_else(|| match self.rows.last() {
+            Some(row) => Error::new(NO_NUMBERS).with_hint(&format!(
+                "line {} is {}; give each cell one number, without brackets, units or a second payoff",
+                row.line,
+                quoted(&row.text())
+            )),
+            None => Error::new(NO_NUMBERS),
+        })?;
         let top = self.top(width);
         let header = match self.find_header(top, width) {
             Some(at) => Some(self.cut_at(at, top, width)),
@@ -40,7 +47,8 @@ impl Grid {
         let width = usual.or(widest).unwrap_or(0);
         let top = if usual.is_some() { self.top(width) } else { 0 };
         let known: HashSet<String> = known.iter().map(|name| name.trim().to_lowercase()).collect();
-        let matches = |row: &Row| row.filled().filter(|(_, cell)| known.contains(&cell.to_lowercase())).count();
+        let matches =
+            |row: &Row| row.filled().filter(|(_, cell)| known.contains(&cell.to_lowercase())).count();
         let wide = || sample().filter(|(_, row)| !row.is_comment() && count(row) + 1 >= width);
         // A "y" further down is a value, so only a row that is all text competes with the first that has numbers.
         let named = wide()
@@ -86,7 +94,11 @@ impl Grid {
         for (at, row) in self.rows.iter().enumerate() {
             // A short row with a number in it, such as "Year,2024", is a title if a break follows it.
             let is_short = row.filled().count() < width && row.starts_with_label();
-            if row.is_text() || row.is_comment() || (top > 0 && is_rule(row)) || (is_short && self.has_break_after(at)) {
+            if row.is_text()
+                || row.is_comment()
+                || (top > 0 && is_rule(row))
+                || (is_short && self.has_break_after(at))
+            {
                 top = at + 1;
             } else if !is_short {
                 break;
@@ -124,12 +136,14 @@ impl Grid {
     fn is_data(&self, at: usize, header: &Row) -> bool {
         let (row, next) = (&self.rows[at], self.rows.get(at + 1).map_or("", Row::first));
         let (first, rest) = (row.first(), || row.filled().skip(1).map(|(_, cell)| cell));
-        let is_value = |cell: &str| is_missing(cell) || is_quantity(cell) || is_number(cell) || truth(cell).is_some();
+        let is_value =
+            |cell: &str| is_missing(cell) || is_quantity(cell) || is_number(cell) || truth(cell).is_some();
         if row.is_comment() || (row.cell(0).is_empty() && is_label(next) && !rest().any(is_missing)) {
             return false;
         }
         if rest().next().is_none() {
-            let is_name = is_label(next) && !is_prose(first, next) && (!is_noun(first) || are_siblings(first, next));
+            let is_name =
+                is_label(next) && !is_prose(first, next) && (!is_noun(first) || are_siblings(first, next));
             return is_value(first) || is_name;
         }
         let under_corner = header.cell(0).is_empty() && !row.cell(0).is_empty() && !is_noun(first);
@@ -154,7 +168,8 @@ impl Grid {
     /// Drops the footnotes, and the comments among the rows.
     fn drop_notes(&mut self, width: usize) {
         let is_loose = self.is_spaced() || width == 1;
-        let is_text = |row: &Row| row.is_comment() || (row.is_text() && (is_loose || row.filled().count() < width));
+        let is_text =
+            |row: &Row| row.is_comment() || (row.is_text() && (is_loose || row.filled().count() < width));
         let Some(last) = self.rows.iter().rposition(|row| !is_text(row)) else { return };
         let neighbour = self.rows[last].first();
         // Where every other line is blank, a blank line sets nothing apart.
@@ -166,7 +181,9 @@ impl Grid {
                 true => row.filled().count() > width || is_prose(row.first(), neighbour),
                 false => is_prose(row.first(), neighbour),
             };
-            row.is_comment() || is_sentence || (is_plain && !has_values && !are_siblings(row.first(), neighbour))
+            row.is_comment()
+                || is_sentence
+                || (is_plain && !has_values && !are_siblings(row.first(), neighbour))
         };
         // The first footnote that is no comment decides for those below it.
         if self.rows[last + 1..].iter().find(|row| !row.is_comment()).is_none_or(is_note) {
@@ -182,14 +199,19 @@ impl Grid {
 fn is_whole(header: &Row, width: usize) -> bool {
     let mut names = HashSet::new();
     let is_distinct = header.filled().all(|(_, name)| names.insert(name));
-    let reaches = names.len() >= width || (names.len() + 1 == width && (width > 2 || header.cell(0).is_empty()));
+    let reaches =
+        names.len() >= width || (names.len() + 1 == width && (width > 2 || header.cell(0).is_empty()));
     is_distinct && reaches && !header.is_comment()
 }
 
 /// Most of a row of units is known as such.
 fn is_units(row: &Row) -> bool {
     let units = row.filled().filter(|(_, cell)| is_unit(cell)).count();
-    is_rule(row) || (row.is_text() && 2 * units > row.filled().count())
+    let dashes = row.filled().filter(|(_, cell)| *cell == "-").count();
+    let is_most = 2 * units > row.filled().count() || units + dashes == row.filled().count();
+    // A lone "m" or "year" may label a row whose numbers are missing.
+    let is_lone = row.filled().all(|(column, cell)| column == 0 && cell.starts_with(char::is_alphabetic));
+    is_rule(row) || (row.is_text() && is_most && !is_lone)
 }
 
 /// A line under the headings, as in Markdown.

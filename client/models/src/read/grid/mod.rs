@@ -47,7 +47,12 @@ impl Grid {
     pub(super) fn one_column(text: &str) -> Result<Self> {
         let (body, skipped, declared) = declarations(text)?;
         // No separator was seen, so none speaks for a decimal comma.
-        Ok(Self { rows: split(body, b';', skipped).collect(), separator: b'\n', declared, remarks: Vec::new() })
+        Ok(Self {
+            rows: split(body, b';', skipped).collect(),
+            separator: b'\n',
+            declared,
+            remarks: Vec::new(),
+        })
     }
 
     pub(super) fn is_spaced(&self) -> bool {

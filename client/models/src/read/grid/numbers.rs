@@ -32,7 +32,8 @@ impl<'a> Numbers<'a> {
         if let Some(sign) = cell.chars().find(|c| CURRENCY.contains(c)) {
             let (first, other) = *self.currency.get_or_insert((sign, line));
             if first != sign {
-                let message = format!("{} is in another currency than the {first} on line {other}", quoted(cell));
+                let message =
+                    format!("{} is in another currency than the {first} on line {other}", quoted(cell));
                 return Err(Error::at(line, message).with_hint("convert them to one"));
             }
         }

@@ -38,7 +38,10 @@ impl Row {
     /// The row with its cells moved to the right, or to the left.
     pub(crate) fn shifted(&self, by: isize) -> Self {
         let padding = std::iter::repeat_n("", by.max(0).unsigned_abs());
-        Self { line: self.line, cells: padding.chain(self.cells.iter().skip(by.min(0).unsigned_abs())).collect() }
+        Self {
+            line: self.line,
+            cells: padding.chain(self.cells.iter().skip(by.min(0).unsigned_abs())).collect(),
+        }
     }
 
     pub(super) fn is_text(&self) -> bool {

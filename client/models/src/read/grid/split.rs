@@ -34,9 +34,12 @@ pub(super) fn declarations(mut text: &str) -> Result<(&str, usize, Declared)> {
         match lower.split_once('=').map(|(key, value)| (key.trim(), value)) {
             Some(("sep", "\\t")) => declared.separator = Some(b'\t'),
             Some(("sep", value)) if value.starts_with(|c: char| c.is_ascii()) => {
-                declared.separator = value.trim_start().bytes().chain(value.bytes()).next().map(|first| {
-                    if value.starts_with('\t') { b'\t' } else { first }
-                });
+                declared.separator = value
+                    .trim_start()
+                    .bytes()
+                    .chain(value.bytes())
+                    .next()
+                    .map(|first| if value.starts_with('\t') { b'\t' } else { first });
             }
             Some(("decimal", value)) => {
                 declared.mark = Some(match value.trim_start().bytes().next() {
@@ -85,6 +88,14 @@ pub(super) fn split(text: &str, separator: u8, skipped: usize) -> impl Iterator<
 
 /// The separator that yields the most rows of numbers, and then the most digits in numbers.
 pub(super) fn find_separator(text: &str) -> u8 {
+    // Headings joined by bare commas show the separator, if the lines below them have as many.
+    let lines = || text.lines().filter(|line| !line.trim().is_empty()).take(SAMPLE);
+    if let Some(top) = lines().next().filter(|top| !top.contains([' ', '\t', ';', '|', '"']))
+        && top.split(',').skip(1).any(is_label)
+        && lines().all(|line| line.matches(',').count() == top.matches(',').count())
+    {
+        return b',';
+    }
     let is_run = |cell: &str| {
         !is_number(cell) && cell.split([';', '\t', '|', ' ']).filter(|p| is_number(p)).count() > 1
     };

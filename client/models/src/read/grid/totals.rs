@@ -8,7 +8,8 @@ const SUMMARIES: &str = "min max minimum maximum minima maxima mean average avg 
     security expected ev margin mittelwert durchschnitt moyenne media promedio";
 const CHANCES: &str = "probability probabilities prob chance likelihood weight weights mix p q";
 /// Words that go with those, and name nothing by themselves.
-const FILLERS: &str = "row rows col cols column columns grand sub of the per value values payoff payoffs case level";
+const FILLERS: &str =
+    "row rows col cols column columns grand sub of the per value values payoff payoffs case level";
 
 /// What a label says about its row or column.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,9 +27,12 @@ pub(crate) fn claim(label: &str) -> Option<Claim> {
     let has = |list: &str| words.iter().any(|word| among(list, word));
     let is_glued = |word: &String| {
         let rest = word.strip_prefix("row").or(word.strip_prefix("col"));
+        let is_compound = |end: &&str| word.len() > end.len() && word.ends_with(end);
         rest.is_some_and(|rest| among(TOTALS, rest) || among(SUMMARIES, rest))
+            || ["minimum", "maximum", "summe"].iter().any(is_compound)
     };
-    let is_bare = || words.iter().all(|word| [TOTALS, SUMMARIES, FILLERS].iter().any(|list| among(list, word)));
+    let is_bare =
+        || words.iter().all(|word| [TOTALS, SUMMARIES, FILLERS].iter().any(|list| among(list, word)));
     if label == "Σ" || label == "∑" || words.iter().any(is_glued) {
         Some(Claim::Certain)
     } else if has(TOTALS) || has(SUMMARIES) {

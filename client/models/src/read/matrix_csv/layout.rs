@@ -46,12 +46,18 @@ pub(super) fn find(grid: &mut Grid, reading: Reading) -> Result<Layout> {
         grid.remarks.push(format!("{place} the rows ({})", some_of(&labels.rows)));
     }
     if let Some(header) = &header {
+        let last = columns[columns.len() - 1];
         drop_remarks(grid, header, &mut columns);
+        if sides.is_empty() && !columns.contains(&last) && header.cell(last).is_empty() {
+            // The labels stand on the right.
+            labels.rows = grid.column(last).map(str::to_owned).collect();
+        }
         labels.columns = headings(grid, header, &columns)?;
     } else if let ([top, _, ..], [corner, _, ..]) = (&grid.rows[..], &columns[..])
         && !is_number(top.cell(*corner))
     {
-        let found = Some(top.cell(*corner)).filter(|cell| !cell.is_empty()).map_or("nothing".to_owned(), quoted);
+        let found =
+            Some(top.cell(*corner)).filter(|cell| !cell.is_empty()).map_or("nothing".to_owned(), quoted);
         let hint = "if this row and column are labels, add a first line \"labels=both\", or \"labels=rows\" if only the column is";
         let message = format!("expected a finite number in column {}, found {found}", corner + 1);
         return Err(Error::at(top.line, message).with_hint(hint));
@@ -61,7 +67,8 @@ pub(super) fn find(grid: &mut Grid, reading: Reading) -> Result<Layout> {
         refuse_stray_labels(grid, &columns, &labels)?;
     }
     if are_shuffled(&labels.rows, &labels.columns) {
-        grid.remarks.push("rows and columns have the same labels in different orders, and are not reordered".into());
+        grid.remarks
+            .push("rows and columns have the same labels in different orders, and are not reordered".into());
     }
     Ok(Layout { columns, labels })
 }
@@ -83,7 +90,10 @@ fn vet(grid: &mut Grid, header: Row) -> Option<Row> {
         _ if header.is_comment() => !numbers_rows,
         1 => columns.len() > 2 || (columns.len() == 2 && place != Some(columns[1])),
         // Split at its spaces, a title may have as many words as there are columns.
-        _ => grid.is_spaced() && header.filled().skip(1).any(|(_, word)| among(TITLE_WORDS, &word.to_lowercase())),
+        _ => {
+            grid.is_spaced()
+                && header.filled().skip(1).any(|(_, word)| among(TITLE_WORDS, &word.to_lowercase()))
+        }
     };
     if is_title {
         grid.skipped(&[header], "a title");
@@ -113,8 +123,9 @@ fn drop_short_title(grid: &mut Grid) {
 
 fn doubt(line: usize, what: &str, cells: &[&str], [as_labels, as_entries]: [&str; 2]) -> Error {
     let message = format!("{what} ({}) may hold labels or entries of the matrix", some_of(cells));
-    Error::at(line, message)
-        .with_hint(&format!("add a first line \"labels={as_labels}\" for labels, or \"labels={as_entries}\" for entries"))
+    Error::at(line, message).with_hint(&format!(
+        "add a first line \"labels={as_labels}\" for labels, or \"labels={as_entries}\" for entries"
+    ))
 }
 
 /// Whether the first row labels the columns although it holds numbers.
@@ -152,7 +163,9 @@ fn has_numbers_for_headings(grid: &Grid, has_header: bool, reading: Reading) -> 
     }
     match judge(corner, &across, &down) {
         _ if down.len() < 2 || reading != Reading::Careful => Ok(false),
-        Verdict::Doubtful => Err(doubt(top.line, &format!("the row {}", quoted(corner)), &across, ["both", "rows"])),
+        Verdict::Doubtful => {
+            Err(doubt(top.line, &format!("the row {}", quoted(corner)), &across, ["both", "rows"]))
+        }
         verdict => Ok(verdict == Verdict::Labels),
     }
 }
@@ -165,9 +178,10 @@ fn is_name(cell: &str) -> bool {
 /// Moves headings over their columns. R writes none above its row names, and spaces keep no empty cell.
 fn align(grid: &Grid, header: Row, columns: &[usize]) -> Row {
     let (Some((end, _)), [side, .., last]) = (header.filled().last(), columns) else { return header };
-    let has_names = grid.column(*side).all(is_name);
+    let has_names = grid.column(*side).all(is_name) || grid.declared.labels.is_some_and(|labels| labels.rows);
     let is_short = end + 1 == *last && !header.cell(*side).is_empty() && !is_noun(header.cell(*side));
-    if is_short && (has_names || (columns.len() > 2 && is_count(grid, *side) && !is_sentence(grid, &header))) {
+    if is_short && (has_names || (columns.len() > 2 && is_count(grid, *side) && !is_sentence(grid, &header)))
+    {
         header.shifted(1)
     } else if grid.is_spaced() && end > *last {
         header.shifted(*last as isize - end as isize)
@@ -192,7 +206,8 @@ fn side_columns(grid: &mut Grid, header: Option<&Row>, columns: &[usize], readin
         let is_text = grid.column(column).all(|cell| cell.is_empty() || is_name(cell));
         let is_announced = header.is_some() && (heading(column).is_empty() || is_noun(heading(column)));
         // Under "left" beside "right", words stand for entries.
-        let is_peer = |other: &usize| heading(column).len() > 1 && are_siblings(heading(column), heading(*other));
+        let is_telling = heading(column).len() > 1 || grid.rows[0].cell(column).starts_with(char::is_numeric);
+        let is_peer = |other: &usize| is_telling && are_siblings(heading(column), heading(*other));
         let is_first = at == 0 && !others.iter().any(is_peer);
         let is_inner = at > 0 && (header.is_none() || !heading(*first).is_empty());
         let is_free = is_first || (is_inner && !are_siblings(heading(column), heading(columns[at + 1])));
@@ -277,7 +292,8 @@ fn headings(grid: &mut Grid, header: &Row, columns: &[usize]) -> Result<Vec<Stri
         };
         let (cell, line) = (quoted(row.cell(column)), header.line);
         let message = format!("{cell} stands in column {}, which has no heading on line {line}", column + 1);
-        let hint = "give each column one heading and one number a row, without totals; or start a title with #";
+        let hint =
+            "give each column one heading and one number a row, without totals; or start a title with #";
         return Err(Error::at(row.line, message).with_hint(hint));
     }
     if let Some((column, name)) = unused {
@@ -301,7 +317,8 @@ fn refuse_stray_labels(grid: &Grid, columns: &[usize], labels: &Labels) -> Resul
         if is_noun(heading) && rises && judge(heading, &cells, &others) == Verdict::Labels {
             let message = format!("the column {} ({}) may hold labels", quoted(heading), some_of(&cells));
             let entries = if labels.rows.is_empty() { "columns" } else { "both" };
-            let hint = format!("remove it, or add a first line \"labels={entries}\" if it belongs to the matrix");
+            let hint =
+                format!("remove it, or add a first line \"labels={entries}\" if it belongs to the matrix");
             return Err(Error::at(grid.rows[0].line, message).with_hint(&hint));
         }
     }
@@ -315,13 +332,21 @@ fn refuse_other_forms(grid: &Grid, sides: &[usize], labels: &Labels, width: usiz
         !grid.column(column).any(str::is_empty) && !grid.column(column).all(|cell| seen.insert(cell))
     };
     if sides.len() > 1 && width <= 2 && sides.iter().all(|&side| repeats(side)) {
-        return Err(Error::at(grid.rows[0].line, "this looks like a list with a line for each pair of labels")
-            .with_hint("lay it out as a table, or add a first line \"labels=rows\" if it is one"));
+        return Err(Error::at(
+            grid.rows[0].line,
+            "this looks like a list with a line for each pair of labels",
+        )
+        .with_hint("lay it out as a table, or add a first line \"labels=rows\" if it is one"));
     }
     for (axis, labels) in [("rows", &labels.rows), ("columns", &labels.columns)] {
         let (first, second) = labels.split_at(labels.len() / 2);
-        if first.len() > 1 && first == second && first[0] != first[1] {
-            let message = format!("the {axis} {} come twice, as if there were two tables", some_of(first));
+        let are_twins = labels.chunks(2).all(|pair| matches!(pair, [a, b] if a == b));
+        if first.len() > 1
+            && ((first == second && first[0] != first[1])
+                || (are_twins && sides.len() < 2 && first != second))
+        {
+            let message =
+                format!("the {axis} are {}: each comes twice, as if there were two tables", some_of(labels));
             return Err(Error::at(grid.rows[0].line, message)
                 .with_hint("give each table a file of its own, or give the labels different names"));
         }

@@ -5,6 +5,7 @@ use super::verdict::counts_from;
 use crate::error::{Error, Result, quoted};
 use crate::read::grid::Grid;
 use crate::read::grid::totals::{Claim, EXACT, ROUNDED, claim, summary};
+use crate::read::words::stands_out;
 
 /// Labels are tested at each end, since that is where margins stand.
 const ENDS: usize = 4;
@@ -30,6 +31,40 @@ impl Axis<'_> {
         let across = |k| (value(at, k), others.iter().map(|&other| value(other, k)).collect());
         summary((0..self.length.0).map(across), slack)
     }
+
+    /// A line that is a margin by both its label and its numbers, and what it holds.
+    fn margin(&self) -> Option<(usize, String)> {
+        let (label, others) = self.labels.split_last()?;
+        let last = others.len();
+        let ends = (0..=last).filter(|at| *at < ENDS || at + ENDS > last);
+        let claims: Vec<(usize, Claim)> =
+            ends.filter_map(|at| Some((at, claim(&self.labels[at])?))).collect();
+        let plain: Vec<usize> = (0..=last).filter(|at| claims.iter().all(|claim| claim.0 != *at)).collect();
+        let but = |at: usize| Vec::from_iter((0..=last).filter(|&other| other != at));
+        let holding = |way| format!("a margin, since it holds the {way} of the others");
+        let is_odd = stands_out(label, &others.iter().map(String::as_str).collect::<Vec<_>>());
+        let role = |at: usize, claim: Claim| match claim {
+            Claim::Chances => {
+                let line = self.line(at);
+                let is_one =
+                    [1.0, 100.0].iter().any(|one| (line.iter().sum::<f64>() / one - 1.0).abs() <= ROUNDED);
+                // "p" and "q" also name strategies, whose payoffs may be 0 and 1.
+                let is_mixed = line.iter().all(|&x| x > 0.0) || self.labels[at].len() > 1;
+                (is_one && is_mixed && plain.len() > 1).then(|| "probabilities".to_owned())
+            }
+            // "Average" between "Good" and "Poor" is a case like them.
+            _ if plain.first() < Some(&at) && plain.last() > Some(&at) => None,
+            _ => (self
+                .summary(at, &plain, ROUNDED)
+                .or_else(|| self.summary(at, &but(at), ROUNDED))
+                .map(holding))
+            .or_else(|| (at == last && is_odd).then(|| "a margin".to_owned())),
+        };
+        claims.iter().find_map(|&(at, claim)| Some((at, role(at, claim)?))).or_else(|| {
+            let is_suspect = label.is_empty() || (is_odd && self.length.0 > 1);
+            Some((last, holding(self.summary(last, &but(last), EXACT).filter(|_| is_suspect)?)))
+        })
+    }
 }
 
 fn refusal(grid: &Grid, axis: &str, at: usize, label: &str, role: &str) -> Error {
@@ -52,65 +87,51 @@ pub(super) fn refuse_named(grid: &Grid, labels: &Labels, is_careful: bool) -> Re
 }
 
 /// Refuses a margin whose label and numbers agree, and returns warnings where only the numbers look odd.
-pub(super) fn check(grid: &Grid, values: &[f64], labels: &Labels, width: usize, is_careful: bool) -> Result<Vec<String>> {
-    let height = grid.rows.len();
+pub(super) fn check(
+    grid: &Grid,
+    values: &[f64],
+    labels: &Labels,
+    places: &[usize],
+    is_careful: bool,
+) -> Result<Vec<String>> {
+    let (height, width) = (grid.rows.len(), places.len());
     let rows = Axis { name: "row", labels: &labels.rows, values, count: (height, width), length: (width, 1) };
-    let columns = Axis { name: "column", labels: &labels.columns, values, count: (width, 1), length: (height, width) };
+    let columns =
+        Axis { name: "column", labels: &labels.columns, values, count: (width, 1), length: (height, width) };
+    let lines: Vec<usize> = grid.rows.iter().map(|row| row.line).collect();
     let mut warnings = Vec::new();
-    for axis in [columns, rows] {
+    for (axis, across, places) in [(&columns, &rows, places), (&rows, &columns, &lines)] {
         let (name, count, length) = (axis.name, axis.count.0, axis.length.0);
-        let claim_of = |at: usize| axis.labels.get(at).and_then(|label| claim(label));
-        let ends: Vec<usize> = (0..count).filter(|at| *at < ENDS || at + ENDS >= count).collect();
-        let claims: Vec<(usize, Claim)> = ends.iter().filter_map(|&at| Some((at, claim_of(at)?))).collect();
-        let but = |skip: &dyn Fn(usize) -> bool| (0..count).filter(|&at| !skip(at)).collect::<Vec<_>>();
-        let plain = but(&|at| claims.iter().any(|claim| claim.0 == at));
-        for &(at, claim) in claims.iter().filter(|_| is_careful) {
-            let role = match claim {
-                Claim::Chances => {
-                    let line = axis.line(at);
-                    let is_one = [1.0, 100.0].iter().any(|one| (line.iter().sum::<f64>() / one - 1.0).abs() <= ROUNDED);
-                    // "p" and "q" also name strategies, whose payoffs may be 0 and 1.
-                    let is_mixed = line.iter().all(|&x| x > 0.0) || axis.labels[at].len() > 1;
-                    (is_one && is_mixed && plain.len() > 1).then(|| "probabilities".to_owned())
-                }
-                // "Average" between "Good" and "Poor" is a case like them.
-                _ if plain.first() < Some(&at) && plain.last() > Some(&at) => None,
-                _ => (axis.summary(at, &plain, ROUNDED).or_else(|| axis.summary(at, &but(&|other| other == at), ROUNDED)))
-                    .map(|way| format!("a margin, since it holds the {way} of the others")),
-            };
-            if let Some(role) = role {
-                return Err(refusal(grid, name, at, &axis.labels[at], &role));
-            }
+        if let Some((at, role)) = axis.margin().filter(|_| is_careful) {
+            return Err(refusal(grid, name, at, &axis.labels[at], &role));
         }
-        let (last, label) = (count - 1, axis.labels.last());
-        match (axis.summary(last, &but(&|at| at == last), EXACT), label) {
-            (Some(way), Some(label)) if label.is_empty() && is_careful => {
-                return Err(refusal(grid, name, last, "", &format!("a margin, since it holds the {way} of the others")));
+        let breaks: Vec<usize> = (1..count).filter(|&at| places[at] > places[at - 1] + 1).collect();
+        let label = axis.labels.last();
+        match axis.summary(count - 1, &Vec::from_iter(0..count - 1), EXACT) {
+            Some(way) if length > 2 || label.is_some() || way == "sum" || breaks == [count - 1] => {
+                warnings.push(format!(
+                    "the last {name} holds the {way} of the others, so remove it if it is a margin"
+                ));
             }
-            (Some(way), _) if length > 2 || (length == 2 && (label.is_some() || way == "sum")) => {
-                warnings.push(format!("the last {name} holds the {way} of the others, so remove it if it is a margin"));
-            }
-            _ if claim_of(last) == Some(Claim::Possible) => {
-                warnings.push(format!("the last {name} is part of the matrix, so remove it if it is a margin"));
+            _ if label.is_some_and(|label| claim(label) == Some(Claim::Possible)) => {
+                warnings
+                    .push(format!("the last {name} is part of the matrix, so remove it if it is a margin"));
             }
             _ => {}
         }
         let first = axis.line(0);
         let counts = counts_from(&first, 0.0) || counts_from(&first, 1.0);
-        let is_bare = if name == "row" { labels.columns.is_empty() } else { labels.rows.is_empty() };
-        if counts && is_bare && grid.declared.labels.is_none() && count > 1 && (length > 2 || (length, count) == (2, 3)) {
-            let other = if name == "row" { "columns" } else { "rows" };
-            warnings.push(format!(
-                "the first {name} counts up, but is part of the matrix: add a first line \"labels={other}\" if it holds labels"
-            ));
+        let is_bare = across.labels.is_empty() && grid.declared.labels.is_none();
+        if counts && is_bare && count > 1 && (length > 2 || (length, count) == (2, 3)) {
+            let fix = format!("add a first line \"labels={}s\" if it holds labels", across.name);
+            warnings.push(format!("the first {name} counts up, but is part of the matrix: {fix}"));
+        }
+        if count > 3 && count % 2 == 0 && breaks == [count / 2] {
+            warnings.push(format!("the {name}s on both sides of the gap are one table"));
         }
     }
-    let mut breaks = grid.rows.array_windows().enumerate().filter(|(_, [above, below])| below.line > above.line + 1);
-    if let (Some((at, [_, below])), None) = (breaks.next(), breaks.next())
-        && at > 0
-        && 2 * (at + 1) == height
-    {
-        warnings.push(format!("the rows from line {} on belong to the same table as those above", below.line));
+    if labels.rows.is_empty() && height > 2 && rows.line(0) == [(height - 1) as f64, width as f64] {
+        warnings.push("the first row is part of the matrix, so remove it if it gives the size".to_owned());
     }
     Ok(warnings)
 }

@@ -36,7 +36,11 @@ pub(super) struct Sheet {
 
 impl Sheet {
     /// Adopts this reading of the text, if `shape` takes its array.
-    pub(super) fn accept<T>(self, text: &Text, shape: impl FnOnce(Array) -> Result<T>) -> Result<(T, Labels)> {
+    pub(super) fn accept<T>(
+        self,
+        text: &Text,
+        shape: impl FnOnce(Array) -> Result<T>,
+    ) -> Result<(T, Labels)> {
         let shaped = shape(self.array)?;
         self.remarks.into_iter().for_each(|remark| text.remark(remark));
         Ok((shaped, self.labels))
@@ -54,7 +58,8 @@ pub(super) fn parse(mut grid: Grid, reading: Reading) -> Result<Sheet> {
     for row in &grid.rows {
         for &column in &columns {
             let cell = row.cell(column);
-            values.push(numbers.read(cell, row.line)?.ok_or_else(|| not_a_number(row, column, columns.len()))?);
+            values
+                .push(numbers.read(cell, row.line)?.ok_or_else(|| not_a_number(row, column, columns.len()))?);
             if may_be_cut && column > columns[0] && number::is_cut(row.cell(column - 1), cell) {
                 let (head, tail) = (quoted(row.cell(column - 1)), quoted(cell));
                 return Err(Error::at(row.line, format!("{head} and {tail} may be one number or two"))
@@ -62,7 +67,7 @@ pub(super) fn parse(mut grid: Grid, reading: Reading) -> Result<Sheet> {
             }
         }
     }
-    let warnings = margins::check(&grid, &values, &labels, columns.len(), is_careful)?;
+    let warnings = margins::check(&grid, &values, &labels, &columns, is_careful)?;
     let mut remarks = [grid.remarks.clone(), numbers.remarks(), warnings].concat();
     if !remarks.is_empty() {
         remarks.insert(0, format!("read as {} by {} numbers", grid.rows.len(), columns.len()));
@@ -79,8 +84,11 @@ fn not_a_number(row: &Row, column: usize, width: usize) -> Error {
     let hint = match cell {
         _ if number::is_missing(cell) => "fill it in, or remove the row",
         _ if pairs::halves(cell).is_some() => pairs::HINT,
-        _ if is_quantity(cell) => "write it in digits alone, or add a first line \"labels=rows\", \"labels=columns\" or \"labels=both\" if it is a label",
+        _ if is_quantity(cell) => {
+            "write it in digits alone, or add a first line \"labels=rows\", \"labels=columns\" or \"labels=both\" if it is a label"
+        }
         _ => "write a number, or start the line with # if it is a remark",
     };
-    Error::at(row.line, format!("expected a finite number in column {}, found {found}", column + 1)).with_hint(hint)
+    Error::at(row.line, format!("expected a finite number in column {}, found {found}", column + 1))
+        .with_hint(hint)
 }

@@ -28,21 +28,27 @@ pub(super) fn refuse(grid: &Grid, columns: &[usize], is_careful: bool) -> Result
         grid.separator == b'\n' && pairs.iter().zip(first..).all(|(pair, n)| pair.0.parse() == Ok(n))
     };
     let is_padded = |half: &str| half.len() > 1 && half.starts_with('0');
-    let sum = |pair: &(&str, char, &str)| number::plain(pair.0).zip(number::plain(pair.2)).map(|(a, b)| a + b);
+    let sum =
+        |pair: &(&str, char, &str)| number::plain(pair.0).zip(number::plain(pair.2)).map(|(a, b)| a + b);
     let mirrors = |at: usize| pairs[at].0 == pairs[at % width * width + at / width].2;
     let is_game = is_table
         && pairs.iter().any(|pair| *pair != pairs[0])
-        && ((width == grid.rows.len() && (0..pairs.len()).all(mirrors)) || pairs.iter().all(|pair| sum(pair) == sum(&pairs[0])));
+        && ((width == grid.rows.len() && (0..pairs.len()).all(mirrors))
+            || pairs.iter().all(|pair| sum(pair) == sum(&pairs[0])));
     let (is_likely, other) = match sign {
-        _ if cells().all(|cell| cell.starts_with('(')) => (true, "one negative number; for that, write a minus sign"),
+        _ if cells().all(|cell| cell.starts_with('(')) => {
+            (true, "one negative number; for that, write a minus sign")
+        }
         ',' if grid.declared.mark.is_some() || pairs.iter().any(|pair| is_padded(pair.2)) => return Ok(()),
         ',' if width == 1 && pairs.len() > 2 && (counts_from(0) || counts_from(1)) => {
-            let message = format!("{} could be a row's number and its value, or have a decimal comma", quoted(cell));
+            let message =
+                format!("{} could be a row's number and its value, or have a decimal comma", quoted(cell));
             let hint = "add a first line \"labels=rows\" or \"decimal=,\" to say which";
             return Err(Error::at(grid.rows[0].line, message).with_hint(hint));
         }
         ',' => {
-            let is_short = pairs.iter().all(|pair| pair.2.len() <= 2) && pairs.iter().any(|pair| pair.0 != "0");
+            let is_short =
+                pairs.iter().all(|pair| pair.2.len() <= 2) && pairs.iter().any(|pair| pair.0 != "0");
             let is_odd = grid.separator == b',' || pairs.iter().any(|pair| pair.2 == "0");
             let other = "a number with a decimal comma; for that, add a first line \"decimal=,\"";
             (is_game || (is_careful && is_table && is_short && is_odd), other)

@@ -1,7 +1,7 @@
 //! Whether the numbers in a first row or column are labels.
 
 use crate::read::number;
-use crate::read::words::{are_siblings, is_index, is_label, is_noun};
+use crate::read::words::{are_siblings, is_index, is_label, is_noun, stands_out};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
@@ -20,7 +20,8 @@ pub(super) fn counts_from(values: &[f64], first: f64) -> bool {
 }
 
 fn is_even(values: &[f64]) -> bool {
-    values.is_sorted_by(|a, b| a < b) && values.array_windows().all(|[a, b, c]| (a + c - 2.0 * b).abs() <= 1e-9 * (c - a))
+    values.is_sorted_by(|a, b| a < b)
+        && values.array_windows().all(|[a, b, c]| (a + c - 2.0 * b).abs() <= 1e-9 * (c - a))
 }
 
 /// Judges a first column by its `cells`, its heading `corner` and the `others` beside that; or a first row likewise.
@@ -41,7 +42,8 @@ pub(super) fn judge(corner: &str, cells: &[&str], others: &[&str]) -> Verdict {
     }
     let is_ordered = values == sorted || values.is_sorted_by(|a, b| a > b);
     let is_whole = values.iter().all(|value| value.fract() == 0.0);
-    let counts = (counts_from(&sorted, 0.0) || counts_from(&sorted, 1.0)) && (values.len() > 3 || values == sorted);
+    let counts =
+        (counts_from(&sorted, 0.0) || counts_from(&sorted, 1.0)) && (values.len() > 3 || values == sorted);
     let are_years = is_whole && is_ordered && values.iter().all(|value| (1900.0..2100.0).contains(value));
     let has_steps = match values[..] {
         [a, b] => a > 0.0 && a % 5.0 == 0.0 && b == 2.0 * a,
@@ -49,12 +51,18 @@ pub(super) fn judge(corner: &str, cells: &[&str], others: &[&str]) -> Verdict {
     };
     let is_regular = counts || are_years || has_steps;
     let is_named = is_noun(corner) && !others.iter().any(|other| !other.contains(' ') && is_noun(other));
+    let is_round = cells.iter().zip(&values).all(|(cell, value)| cell.ends_with('%') || value % 5.0 == 0.0);
+    let is_capital = |label: &str| label.starts_with(char::is_uppercase);
+    let is_odd = stands_out(corner, others)
+        || (is_capital(corner) && !others.iter().any(|other| is_capital(other)))
+        || (is_round && values.len() == others.len())
+        || (is_whole && values.len() > 4);
     if others.len() < 2 {
         // What remains would be a single row or column, which takes more evidence.
         if is_named && is_regular && values.len() > 2 { Verdict::Labels } else { Verdict::Entries }
     } else if (is_named && is_regular) || (counts && values.len() > 4) {
         Verdict::Labels
-    } else if is_named || is_regular || (is_whole && values == sorted && values.len() > 4) {
+    } else if is_named || is_regular || (is_odd && values == sorted && sorted[0] >= 0.0) {
         Verdict::Doubtful
     } else {
         Verdict::Entries
@@ -76,5 +84,6 @@ pub(super) fn frames(corner: &str, across: &[&str], down: &[&str]) -> bool {
         _ => (is_even(&across) && is_even(&down)) || (across == down && rises(&across)),
     };
     let is_word = is_label(corner) && !corner.contains(|c: char| c.is_ascii_digit());
-    (is_regular && (corner.is_empty() || is_word)) || (is_label(corner) && is_noun(corner) && rises(&across) && rises(&down))
+    (is_regular && (corner.is_empty() || is_word))
+        || (is_label(corner) && is_noun(corner) && rises(&across) && rises(&down))
 }

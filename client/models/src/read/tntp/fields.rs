@@ -38,22 +38,30 @@ impl<'a> Fields<'a> {
     pub(super) fn split(line: usize, text: &'a str) -> Result<Self> {
         let text = text.trim_matches(|c: char| c == ';' || c.is_whitespace());
         let by_semicolons = text.matches(';').count() + 1 >= NEEDED;
-        if let Some((_, rest)) = text.split_once(';').filter(|(link, _)| link.split_whitespace().count() >= NEEDED) {
+        if let Some((_, rest)) =
+            text.split_once(';').filter(|(link, _)| link.split_whitespace().count() >= NEEDED)
+        {
             let message = format!("{} follows the \";\" that ends the link", quoted(rest.trim()));
-            return Err(Error::at(line, message).with_hint("give each link a line, and start a comment with ~"));
+            return Err(
+                Error::at(line, message).with_hint("give each link a line, and start a comment with ~")
+            );
         }
         let cells: Vec<&str> = text.split(if by_semicolons { ';' } else { '\t' }).map(str::trim).collect();
-        let by = |is_gap: fn(char) -> bool| text.split(is_gap).filter(|word| !word.is_empty()).collect::<Vec<_>>();
+        let by =
+            |is_gap: fn(char) -> bool| text.split(is_gap).filter(|word| !word.is_empty()).collect::<Vec<_>>();
         // Other spaces group digits, unless there are no others between the fields.
         let words = Some(by(|c| c == ';' || c.is_ascii_whitespace())).filter(|words| words.len() >= NEEDED);
         let words = words.unwrap_or_else(|| by(|c| c == ';' || c.is_whitespace()));
         if words.len() < NEEDED {
             return Err(Error::at(line, format!("expected a link's {ORDER}; found {}", quoted(text))));
         }
-        let grouped = cells.iter().find(|cell| cells.len() >= NEEDED && cell.contains(' ') && number::is_number(cell));
+        let grouped =
+            cells.iter().find(|cell| cells.len() >= NEEDED && cell.contains(' ') && number::is_number(cell));
         let cut = words[2..].array_windows().find(|[head, tail]| number::is_cut(head, tail));
         if let Some(found) = grouped.map(|cell| (*cell).to_owned()).or(cut.map(|pair| pair.join(" "))) {
-            return Err(Error::at(line, format!("{} may be one number or two", quoted(&found))).with_hint(SPELLING));
+            return Err(
+                Error::at(line, format!("{} may be one number or two", quoted(&found))).with_hint(SPELLING)
+            );
         }
         Ok(Self { line, words, has_gap: cells.contains(&"") })
     }
@@ -68,12 +76,17 @@ pub(super) fn check_counts(lines: &[Fields<'_>], headed: Option<&RangeInclusive<
         // Tabs that only line up the columns leave the usual number of fields.
         let is_usual = headed.map_or([NEEDED, ALL].contains(&count), |headed| count >= *headed.start());
         if *has_gap && (count < most || !is_usual) {
-            return Err(Error::at(*line, "a cell is empty, so the numbers after it may belong to other columns")
-                .with_hint("fill it in, or leave one separator between numbers"));
+            return Err(Error::at(
+                *line,
+                "a cell is empty, so the numbers after it may belong to other columns",
+            )
+            .with_hint("fill it in, or leave one separator between numbers"));
         }
         if count < most && (count > NEEDED || most == NEEDED + 1) {
-            let message = format!("this link has {count} fields, but the one on line {} has {most}", longest.line);
-            return Err(Error::at(*line, message).with_hint("give every link the same fields, and start a comment with ~"));
+            let message =
+                format!("this link has {count} fields, but the one on line {} has {most}", longest.line);
+            return Err(Error::at(*line, message)
+                .with_hint("give every link the same fields, and start a comment with ~"));
         }
     }
     if headed.is_some_and(|headed| !headed.contains(&most)) && ![NEEDED, ALL].contains(&most) {
@@ -81,8 +94,10 @@ pub(super) fn check_counts(lines: &[Fields<'_>], headed: Option<&RangeInclusive<
         return Err(Error::at(longest.line, message).with_hint("give each column one heading and one number"));
     }
     if most > ALL && headed.is_none() {
-        let message = format!("expected at most {ALL} fields, found {} after them", quoted(longest.words[ALL]));
-        return Err(Error::at(longest.line, message).with_hint("remove it, or head every column in a line that starts with ~"));
+        let message =
+            format!("expected at most {ALL} fields, found {} after them", quoted(longest.words[ALL]));
+        return Err(Error::at(longest.line, message)
+            .with_hint("remove it, or head every column in a line that starts with ~"));
     }
     Ok(())
 }
@@ -102,8 +117,11 @@ pub(super) fn check_headings(line: usize, text: &str) -> Result<Option<RangeIncl
     // A heading that is not known may stand for a field that seems to be missing.
     let skips = others == 0 && fields.iter().zip(0..).any(|(&field, at)| field != at);
     if !fields.is_sorted() || skips || has_id {
-        let message = format!("these headings are not in the format's order: {ORDER}, then speed, toll and type");
-        return Err(Error::at(line, message).with_hint("move the columns into that order, or correct the headings"));
+        let message =
+            format!("these headings are not in the format's order: {ORDER}, then speed, toll and type");
+        return Err(
+            Error::at(line, message).with_hint("move the columns into that order, or correct the headings")
+        );
     }
     Ok(Some(fields.len()..=fields.len() + others))
 }

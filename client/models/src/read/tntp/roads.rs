@@ -35,9 +35,11 @@ const TOLL: usize = 8;
 
 pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
     let mut sections = Sections::split(text)?;
-    let whole = |text: &str| number::whole(text).filter(|_| !number::is_ambiguous(text) || text.contains('.'));
+    let whole =
+        |text: &str| number::whole(text).filter(|_| !number::is_ambiguous(text) || text.contains('.'));
     let count = |text: &str| whole(text).filter(|&n| n <= limits::NODES);
-    let declared = sections.tag("NUMBER OF NODES", count, &format!("a whole number of at most {}", limits::NODES))?;
+    let declared =
+        sections.tag("NUMBER OF NODES", count, &format!("a whole number of at most {}", limits::NODES))?;
     let first_through = sections.tag("FIRST THRU NODE", whole, "a whole number")?;
     let promised = sections.tag("NUMBER OF LINKS", whole, "a whole number")?;
     let toll_factor = sections.tag("TOLL FACTOR", amount, "a number of at least 0")?;
@@ -49,10 +51,12 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
         text.remark(format!("line {line} ({}) is skipped as headings", quoted(headings)));
         sections.comments.push(sections.body.remove(0));
     }
-    let mut headings = sections.comments.iter().rev().filter_map(|&(line, text)| check_headings(line, text).transpose());
+    let mut headings =
+        sections.comments.iter().rev().filter_map(|&(line, text)| check_headings(line, text).transpose());
     let headed = headings.next().transpose()?;
 
-    let lines = sections.body.iter().map(|&(line, text)| Fields::split(line, text)).collect::<Result<Vec<_>>>()?;
+    let lines =
+        sections.body.iter().map(|&(line, text)| Fields::split(line, text)).collect::<Result<Vec<_>>>()?;
     check_counts(&lines, headed.as_ref())?;
     let link = |fields| parse_link(fields, distance_factor, toll_factor.unwrap_or(0.0));
     let mut links = lines.iter().map(link).collect::<Result<Vec<_>>>()?;
@@ -62,7 +66,8 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
     if let Some(promised) = promised.filter(|&n| n != links.len()) {
         return Err(Error::new(format!("<NUMBER OF LINKS> is {promised}, but the file has {}", links.len())));
     }
-    let has_toll = |fields: &&Fields<'_>| fields.words.get(TOLL).is_some_and(|toll| amount(toll) != Some(0.0));
+    let has_toll =
+        |fields: &&Fields<'_>| fields.words.get(TOLL).is_some_and(|toll| amount(toll) != Some(0.0));
     if let (None, Some(fields)) = (toll_factor, lines.iter().find(has_toll)) {
         text.remark(format!("tolls, as on line {}, cost nothing without a <TOLL FACTOR>", fields.line));
     }
@@ -77,8 +82,10 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
     let nodes = Nodes::new(links.iter().flat_map(|link| [link.from, link.to]).collect(), declared);
     check_nodes(&nodes, declared, &links, &lines)?;
     if first_through == Some(1) && nodes.number(0) == 0 {
-        return Err(Error::new("<FIRST THRU NODE> is 1, which may or may not be meant to close node 0 to through traffic")
-            .with_hint("write 0 to open it, or number the nodes from 1"));
+        return Err(Error::new(
+            "<FIRST THRU NODE> is 1, which may or may not be meant to close node 0 to through traffic",
+        )
+        .with_hint("write 0 to open it, or number the nodes from 1"));
     }
     for link in &mut links {
         (link.from, link.to) = (nodes.count_below(link.from), nodes.count_below(link.to));
@@ -87,12 +94,17 @@ pub(crate) fn parse_roads(text: &Text) -> Result<Roads> {
 }
 
 /// A link whose ends are still the file's numbers.
-fn parse_link(Fields { line, words, .. }: &Fields<'_>, distance_factor: f64, toll_factor: f64) -> Result<Link> {
+fn parse_link(
+    Fields { line, words, .. }: &Fields<'_>,
+    distance_factor: f64,
+    toll_factor: f64,
+) -> Result<Link> {
     let node = |at: usize| {
         let wrong = || Error::at(*line, format!("expected a node's number, found {}", quoted(words[at])));
         number::whole(words[at]).filter(|_| !words[at].contains(',')).ok_or_else(wrong)
     };
-    let amount = |at: usize, name: &str| words.get(at).map_or(Ok(0.0), |word| expect_amount(*line, name, word));
+    let amount =
+        |at: usize, name: &str| words.get(at).map_or(Ok(0.0), |word| expect_amount(*line, name, word));
     // A field that costs nothing must still be a number, or else it is no field at all.
     let priced = |at: usize, name: &str, factor: f64| match words.get(at) {
         Some(word) if factor == 0.0 && (number::is_number(word) || number::is_missing(word)) => Ok(0.0),
@@ -110,7 +122,10 @@ fn parse_link(Fields { line, words, .. }: &Fields<'_>, distance_factor: f64, tol
             + priced(TOLL, "the toll", toll_factor)?,
     };
     if link.capacity == 0.0 && link.b * link.power * link.free_flow_time > 0.0 {
-        return Err(Error::at(*line, "expected a capacity above 0, found 0; remove the link if it is closed"));
+        return Err(Error::at(
+            *line,
+            "expected a capacity above 0, found 0; remove the link if it is closed",
+        ));
     }
     Ok(link)
 }
@@ -118,14 +133,22 @@ fn parse_link(Fields { line, words, .. }: &Fields<'_>, distance_factor: f64, tol
 /// Numbers outside 1 to `<NUMBER OF NODES>` are names if there are just that many nodes, and otherwise slips.
 fn check_nodes(nodes: &Nodes, declared: Option<usize>, links: &[Link], lines: &[Fields<'_>]) -> Result<()> {
     if nodes.count() > limits::NODES {
-        return Err(Error::new(format!("a network has at most {} nodes, found {}", limits::NODES, nodes.count())));
+        return Err(Error::new(format!(
+            "a network has at most {} nodes, found {}",
+            limits::NODES,
+            nodes.count()
+        )));
     }
     let Some(declared) = declared.filter(|&declared| declared != nodes.count()) else { return Ok(()) };
-    let mut ends = links.iter().zip(lines).flat_map(|(link, fields)| [(link.from, fields.line), (link.to, fields.line)]);
+    let mut ends =
+        links.iter().zip(lines).flat_map(|(link, fields)| [(link.from, fields.line), (link.to, fields.line)]);
     match ends.find(|&(number, _)| !nodes.is_in_range(number)) {
         Some((number, line)) => {
             let message = format!("expected a node from 1 to {declared}, found {number}");
-            let hint = format!("correct it, or set <NUMBER OF NODES> to {}, as many as the links join", nodes.count());
+            let hint = format!(
+                "correct it, or set <NUMBER OF NODES> to {}, as many as the links join",
+                nodes.count()
+            );
             Err(Error::at(line, message).with_hint(&hint))
         }
         None => Ok(()),

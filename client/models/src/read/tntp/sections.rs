@@ -44,7 +44,12 @@ impl<'a> Sections<'a> {
                     }
                     sections.body.retain(|(_, text)| !is_title(text));
                 }
-                sections.add_tag(file, line, tag, value.trim_matches(|c: char| c == ';' || c.is_whitespace()))?;
+                sections.add_tag(
+                    file,
+                    line,
+                    tag,
+                    value.trim_matches(|c: char| c == ';' || c.is_whitespace()),
+                )?;
             } else if !text.trim_matches(|c: char| c == ';' || c.is_whitespace()).is_empty() {
                 sections.body.push((line, text));
             } else if sections.body.is_empty() && !comment.is_empty() {
@@ -55,7 +60,8 @@ impl<'a> Sections<'a> {
     }
 
     fn add_tag(&mut self, file: &Text, line: usize, tag: &str, value: &'a str) -> Result<()> {
-        let words: Vec<&str> = tag.split(|c: char| c == '_' || c.is_whitespace()).filter(|w| !w.is_empty()).collect();
+        let words: Vec<&str> =
+            tag.split(|c: char| c == '_' || c.is_whitespace()).filter(|w| !w.is_empty()).collect();
         let tag = words.join(" ").to_uppercase().replace("THROUGH", "THRU");
         let shown = quoted(&format!("<{tag}>"));
         if !TAGS.contains(&tag.as_str()) {
@@ -70,7 +76,10 @@ impl<'a> Sections<'a> {
             return Ok(());
         }
         if tag == END && value.contains(|c: char| c.is_ascii_digit()) {
-            return Err(Error::at(line, format!("{} follows {shown}; move it to a line of its own", quoted(value))));
+            return Err(Error::at(
+                line,
+                format!("{} follows {shown}; move it to a line of its own", quoted(value)),
+            ));
         }
         match self.tags.insert(tag, (line, value)) {
             Some((first, other)) if other != value => {
@@ -83,10 +92,14 @@ impl<'a> Sections<'a> {
     /// Among decimal commas, the point of `1.200` may set off thousands.
     fn check_marks(&self, file: &Text) -> Result<()> {
         let words = || {
-            let split = |&(line, text): &(usize, &'a str)| text.split([' ', '\t', ';', ':']).map(move |word| (line, word));
+            let split = |&(line, text): &(usize, &'a str)| {
+                text.split([' ', '\t', ';', ':']).map(move |word| (line, word))
+            };
             self.body.iter().flat_map(split)
         };
-        let has_comma = |word: &str| word.trim_end_matches(',').contains(',') && number::cell(word, Mark::Point).is_none();
+        let has_comma = |word: &str| {
+            word.trim_end_matches(',').contains(',') && number::cell(word, Mark::Point).is_none()
+        };
         let Some((other, comma, value)) =
             words().find_map(|(line, word)| Some((line, word, has_comma(word).then(|| amount(word))??)))
         else {
@@ -95,14 +108,23 @@ impl<'a> Sections<'a> {
         file.remark(format!("{} is read as {value}", quoted(comma)));
         match words().find(|(_, word)| word.contains('.') && number::is_ambiguous(word)) {
             Some((line, word)) => {
-                let message = format!("{} is ambiguous, since {} on line {other} has a decimal comma", quoted(word), quoted(comma));
+                let message = format!(
+                    "{} is ambiguous, since {} on line {other} has a decimal comma",
+                    quoted(word),
+                    quoted(comma)
+                );
                 Err(Error::at(line, message).with_hint(SPELLING))
             }
             None => Ok(()),
         }
     }
 
-    pub(super) fn tag<T>(&self, tag: &str, parse: impl Fn(&str) -> Option<T>, expected: &str) -> Result<Option<T>> {
+    pub(super) fn tag<T>(
+        &self,
+        tag: &str,
+        parse: impl Fn(&str) -> Option<T>,
+        expected: &str,
+    ) -> Result<Option<T>> {
         let Some(&(line, text)) = self.tags.get(tag) else { return Ok(None) };
         let wrong = || Error::at(line, format!("expected {expected} after <{tag}>, found {}", quoted(text)));
         parse(text).map(Some).ok_or_else(wrong)
@@ -124,7 +146,8 @@ pub(super) fn amount(text: &str) -> Option<f64> {
 
 pub(super) fn expect_amount(line: usize, name: &str, word: &str) -> Result<f64> {
     amount(word).ok_or_else(|| {
-        let error = Error::at(line, format!("expected a number of at least 0 for {name}, found {}", quoted(word)));
+        let error =
+            Error::at(line, format!("expected a number of at least 0 for {name}, found {}", quoted(word)));
         if word.contains([',', ' ', '\u{a0}', '\u{202f}', '\'']) { error.with_hint(SPELLING) } else { error }
     })
 }

@@ -32,15 +32,22 @@ pub(crate) fn parse_trips(file: &Text, nodes: &Nodes) -> Result<Vec<Origin>> {
                 ([node, ":", count, rest @ ..], Some(origin)) => {
                     let (node, count) = (nodes.expect(line, node)?, expect_amount(line, "the trips", count)?);
                     if table.insert((origin, node), (count, line)).is_some() {
-                        return Err(Error::at(line, format!("the trips from {origin} to {node} are given twice")));
+                        return Err(Error::at(
+                            line,
+                            format!("the trips from {origin} to {node} are given twice"),
+                        ));
                     }
                     total += count;
                     inside += if node == origin { count } else { 0.0 };
                     rest
                 }
                 _ => {
-                    let expected = if current.is_some() { "\"DESTINATION : TRIPS;\"" } else { "\"Origin NODE\"" };
-                    return Err(Error::at(line, format!("expected {expected}, found {}", quoted(&words.join(" ")))));
+                    let expected =
+                        if current.is_some() { "\"DESTINATION : TRIPS;\"" } else { "\"Origin NODE\"" };
+                    return Err(Error::at(
+                        line,
+                        format!("expected {expected}, found {}", quoted(&words.join(" "))),
+                    ));
                 }
             };
         }
@@ -53,10 +60,14 @@ pub(crate) fn parse_trips(file: &Text, nodes: &Nodes) -> Result<Vec<Origin>> {
         file.remark(format!("{inside} trips stay inside their zones, and use no link"));
     }
     let mut origins: Vec<Origin> = Vec::new();
-    for ((from, to), (count, line)) in table.into_iter().filter(|((from, to), trips)| from != to && trips.0 > 0.0) {
+    for ((from, to), (count, line)) in
+        table.into_iter().filter(|((from, to), trips)| from != to && trips.0 > 0.0)
+    {
         let Some((node, destination)) = nodes.find(from).zip(nodes.find(to)) else {
             let lone = if nodes.find(from).is_none() { from } else { to };
-            let message = format!("there are trips from node {from} to node {to}, but no route: node {lone} has no links");
+            let message = format!(
+                "there are trips from node {from} to node {to}, but no route: node {lone} has no links"
+            );
             return Err(Error::at(line, message));
         };
         match origins.last_mut().filter(|origin| origin.node == node) {
@@ -71,12 +82,17 @@ pub(crate) fn parse_trips(file: &Text, nodes: &Nodes) -> Result<Vec<Origin>> {
 fn check_total(file: &Text, sections: &Sections<'_>, total: f64, inside: f64) -> Result<()> {
     let Some(&(line, text)) = sections.tags.get("TOTAL OD FLOW") else { return Ok(()) };
     let Some(promised) = amount(text) else {
-        file.remark(format!("<TOTAL OD FLOW> is {}, which is no plain number and is not checked", quoted(text)));
+        file.remark(format!(
+            "<TOTAL OD FLOW> is {}, which is no plain number and is not checked",
+            quoted(text)
+        ));
         return Ok(());
     };
     if [total, total - inside].iter().all(|total| (total - promised).abs() > 0.5 + 1e-3 * promised) {
         let message = format!("<TOTAL OD FLOW> is {promised}, but the trips add up to {total}");
-        return Err(Error::at(line, message).with_hint("if no trips are missing, correct or remove this line"));
+        return Err(
+            Error::at(line, message).with_hint("if no trips are missing, correct or remove this line")
+        );
     }
     Ok(())
 }

@@ -80,16 +80,23 @@ fn labels_may_be_numbers() {
         ("1st,3,-1\n2nd,-2,1\n", "\"1st\""),
         ("labels=both\n0,7,4\n9,3,-1\n2,-2,1\n", "(\"7\", \"4\")"),
         ("labels=both\nStrecke,Nord,Süd\n1,3,-1\n2,-2,1\n", "(\"1\", \"2\")"),
+        ("labels=both\n  10 20\n5  3 -1\n15 -2 1\n", "(\"5\", \"15\")"),
         ("labels=rows\n5,3,-1\n8,-2,1\n", "(\"5\", \"8\")"),
         ("labels=columns\n0,1\n3,-1\n-2,1\n", "(\"0\", \"1\")"),
     ]);
     all_refused(&[
-        ("Strecke,Nord,Süd\n1,3,-1\n2,-2,1\n", "line 2: the column \"Strecke\" (\"1\", \"2\") may hold labels"),
+        (
+            "Strecke,Nord,Süd\n1,3,-1\n2,-2,1\n",
+            "line 2: the column \"Strecke\" (\"1\", \"2\") may hold labels",
+        ),
         ("price,hold,cut\n7,3,-1\n12,-2,1\n", "\"labels=both\""),
         ("Einsatz,10,20,30\nwenig,3,-1,0\nviel,-2,1,4\n", "line 1: the row \"Einsatz\""),
         ("row,col,payoff\n1,1,3\n1,2,-1\n2,1,-2\n2,2,1\n", "may hold labels"),
         ("north,south,route\n3,-1,1\n-2,1,2\n", "the column \"route\" (\"1\", \"2\") may hold labels"),
         ("name,id,L,R\nup,7,3,-1\ndown,9,-2,1\n", "the column \"id\""),
+        ("Gate,A,B\n101,3,-1\n207,-2,1\n", "may hold labels"),
+        ("Ad spend,TV,Radio\n$100,3,-1\n$250,-2,1\n", "may hold labels"),
+        ("Seller,5,8\nlow,3,-1\nhigh,-2,1\n", "may hold labels"),
         ("labels=some\n1,2\n", "rows, columns, both or none"),
     ]);
     assert_eq!(shape("labels=columns\nStrecke,Nord,Süd\n1,3,-1\n2,-2,1\n").0, [2, 3]);
@@ -107,13 +114,16 @@ fn margins_are_no_strategies() {
         (",L,R,min,max\nup,3,-1,-1,3\ndown,-2,1,-2,1\n", "\"min\""),
         (",A,B,C,Avg\nup,3,-1,0,0.67\ndown,-2,1,0,-0.33\n", "the mean"),
         (",L,R,All\nup,3,-1,2\ndown,-2,1,-1\nAll,1,0,1\n", "the sum"),
+        (",L,R,guaranteed\nup,3,-1,-1\ndown,-2,1,-2\n", "the least"),
+        (",hold,cut,Zeilenminimum\nup,3,-1,-1\ndown,-2,1,-2\n", "Zeilenminimum"),
+        (",L,R,Expected\nup,3,-1,0.2\ndown,-2,1,0.1\n", "\"Expected\" looks like a margin"),
         (",Summe,L,R\nup,2,3,-1\ndown,-1,-2,1\n", "\"Summe\""),
         (",L,R\nProbability,0.3,0.7\nup,3,-1\ndown,-2,1\n", "probabilities"),
         (",L,R,\nup,3,-1,-1\ndown,-2,1,-2\n", "column 4, which has no heading"),
         (",L,R\nup,3,-1\ndown,-2,1\n,1,0\n", "line 4: the row without a label"),
         ("L R Row min\nup 3 -1 -1\ndown -2 1 -2\n", "\"min\""),
     ]);
-    assert_says(&shape(",L,R,Yhteensä\nup,3,-1,2\ndown,-2,1,-1\n").1, "the last column holds the sum");
+    assert_says(&shape(",hold,cut,Yhteensä\nup,3,-1,2\ndown,-2,1,-1\n").1, "the last column holds the sum");
 }
 
 #[test]
@@ -125,6 +135,8 @@ fn text_among_payoffs_is_never_dropped() {
         (",left,right\nup,2,win\ndown,-3,lose\n", "found \"win\""),
         ("2k,-3\n-3k,4\n", "found \"2k\""),
         ("hold,cut\n2 kg,-3\n3 kg,4\n", "found \"2 kg\""),
+        ("L,R\n10 apples,2\n3 apples,1\n", "found \"10 apples\""),
+        ("hold,cut\n1 1/2,2\n2 1/2,1\n3,4\n", "found \"1 1/2\""),
         ("2k,3k\n1,2\n3,4\n", "found \"2k\""),
         ("up,2k,3k\ndown,1,2\n", "found \"2k\""),
         (",L,R\nup,2k,3k\ndown,1,2\nmid,0,5\n", "line 2"),
@@ -149,6 +161,9 @@ fn pairs_of_payoffs_are_no_decimals() {
         ("3,3\t1,4\n4,1\t2,2\n", "could be a pair"),
         ("\"4,2\",\"1,3\"\n\"2,7\",\"5,1\"\n", "could be a pair"),
         ("3/3,1/4\n4/1,2/2\n", "or a fraction"),
+        (",C,D\nC,3;3,0;5\nD,5;0,1;1\n", "a second payoff"),
+        (",C,D\nC,(3,3),(0,5)\nD,(5,0),(1,1)\n", "a second payoff"),
+        (",C,C,D,D\nC,3,3,0,5\nD,5,0,1,1\n", "each comes twice"),
         (",C,D\nC,3,3,0,5\nD,5,0,1,1\n", "no heading"),
         (",C,D\nC,\"1,-1\",0\nD,0,\"1,-1\"\n", "pairs of payoffs"),
     ]);
@@ -164,7 +179,7 @@ fn other_layouts_are_refused() {
         ("us,them,payoff\nup,L,3\nup,R,-1\ndown,L,-2\ndown,R,1\n", "lay it out as a table"),
         (",L,R\nup,3,-1\ndown,-2,1\n\nup,-3,1\ndown,2,-1\n", "two tables"),
     ]);
-    assert_says(&shape("3,-1\n-2,1\n\n-3,1\n2,-1\n").1, "from line 4 on belong to the same table");
+    assert_says(&shape("3,-1\n-2,1\n\n-3,1\n2,-1\n").1, "both sides of the gap are one table");
 }
 
 #[test]
@@ -184,15 +199,20 @@ fn what_is_skipped_or_respelled_is_said() {
 #[test]
 fn a_known_shape_settles_a_doubt() {
     // The solution of `M z + q = 0` is (1, 1, 1).
-    let problem = "model = \"affine\"\nmatrix = \"m.csv\"\noffset = \"q.csv\"\n[[agent]]\nname = \"a\"\nsize = 3\n";
-    for matrix in [
-        "price,cost,total\n1,-2,-3\n2,5,0\n3,0,4\n",
-        "Zeile,Mehl,Kleie,Brot\n1,1,-2,-3\n2,2,5,0\n3,3,0,4\n",
-    ] {
-        let folder = Folder::new(&[("p.toml", problem), ("m.csv", matrix), ("q.csv", "Zeile,Wert\n1,4\n2,-7\n3,-7\n")]);
+    let problem =
+        "model = \"affine\"\nmatrix = \"m.csv\"\noffset = \"q.csv\"\n[[agent]]\nname = \"a\"\nsize = 3\n";
+    for matrix in
+        ["price,cost,total\n1,-2,-3\n2,5,0\n3,0,4\n", "Zeile,Mehl,Kleie,Brot\n1,1,-2,-3\n2,2,5,0\n3,3,0,4\n"]
+    {
+        let folder = Folder::new(&[
+            ("p.toml", problem),
+            ("m.csv", matrix),
+            ("q.csv", "Zeile,Wert\n1,4\n2,-7\n3,-7\n"),
+        ]);
         assert_near(&folder.solve().point(), &[1.0; 3], 1e-4);
     }
-    let offsets = |text| Folder::new(&[("p.toml", problem), ("m.csv", "1,0,0\n0,1,0\n0,0,1\n"), ("q.csv", text)]);
+    let offsets =
+        |text| Folder::new(&[("p.toml", problem), ("m.csv", "1,0,0\n0,1,0\n0,0,1\n"), ("q.csv", text)]);
     offsets("4,200\n2,500\n3,100\n").refused(&["\"4,200\" is ambiguous"]);
     offsets("1,5\n2,7\n3,9\n").refused(&["a row's number and its value"]);
     assert_near(&offsets("labels=rows\n1,5\n2,7\n3,9\n").solve().point(), &[-5.0, -7.0, -9.0], 1e-4);
@@ -200,9 +220,31 @@ fn a_known_shape_settles_a_doubt() {
 }
 
 #[test]
+fn an_operators_labels_agree_with_the_order_of_its_variables() {
+    let agents = |matrix: &str| {
+        let agent = |name, rest| format!("[[agent]]\nname = \"{name}\"\nsize = 2\noffset = -4\n{rest}\n");
+        let river = agent("river", "matrix = [[0, 0, 1, 0], [0, 0, 0, 1]]");
+        let text = format!("model = \"affine\"\n{}{river}", agent("hill", "matrix = \"m.csv\""));
+        Folder::new(&[("p.toml", &text), ("m.csv", matrix)])
+    };
+    let sheet = |columns: &str| agents(&format!(",{columns}\nflour,2,0,0,0\nbran,0,4,0,0\n"));
+    for columns in ["hill flour,hill bran,river flour,river bran", "0,1,2,3"] {
+        assert_near(&sheet(columns).solve().point(), &[2.0, 1.0, 4.0, 4.0], 1e-4);
+    }
+    sheet("hill bran,hill flour,river bran,river flour")
+        .refused(&["m.csv", "the row \"flour\" meets the diagonal"]);
+    sheet("river flour,river bran,hill flour,hill bran")
+        .refused(&["\"hill flour\" is the matrix's column 3"]);
+    let text = "model = \"affine\"\nmatrix = \"m.csv\"\n[[agent]]\nname = \"a\"\nsize = 2\n";
+    Folder::new(&[("p.toml", text), ("m.csv", "y,x,\n1,3,x\n2,1,y\n")]).refused(&["meets the diagonal"]);
+}
+
+#[test]
 fn a_metric_of_two_rows_is_no_column_of_decimals() {
-    let problem = "model = \"affine\"\nmatrix = \"m.csv\"\n[[agent]]\nname = \"a\"\nsize = 2\nmetric = \"m.csv\"\n";
-    let problem = Folder::new(&[("p.toml", problem), ("m.csv", "2,1\n1,2\n")]).model().problem(false).unwrap();
+    let problem =
+        "model = \"affine\"\nmatrix = \"m.csv\"\n[[agent]]\nname = \"a\"\nsize = 2\nmetric = \"m.csv\"\n";
+    let problem =
+        Folder::new(&[("p.toml", problem), ("m.csv", "2,1\n1,2\n")]).model().problem(false).unwrap();
     assert_eq!(problem.blocks()[0].metric.as_dense(), Some(&[2.0, 1.0, 1.0, 2.0][..]));
 }
 
@@ -213,7 +255,11 @@ fn each_players_sheet_has_its_labels_in_one_order() {
         Folder::new(&[("p.toml", problem), ("a.csv", ",L,R\nup,3,-1\ndown,-2,1\n"), ("b.csv", second)])
     };
     assert_near(&[both(",l,r\nUp,-3,1\nDown,2,-1\n").solve().number("value")], &[1.0 / 7.0], 1e-4);
-    both(",L,R\ndown,2,-1\nup,-3,1\n").refused(&["b.csv", "the rows are \"down\", \"up\" here", "same order"]);
+    both(",L,R\ndown,2,-1\nup,-3,1\n").refused(&[
+        "b.csv",
+        "the rows are \"down\", \"up\" here",
+        "same order",
+    ]);
     both(",up,down\nL,-3,2\nR,1,-1\n").refused(&["b.csv", "transpose"]);
 }
 

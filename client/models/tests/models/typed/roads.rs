@@ -24,7 +24,10 @@ fn a_lost_field_is_refused() {
         (ROADS.replacen("1000\t1", "1000\t", 1), "line 1: network: a cell is empty"),
         (ROADS.replace("1000\t1", "1000\t"), "a cell is empty"),
         (ROADS.replacen("1000\t1", "1000\t", 1).replace('\t', ";"), "a cell is empty"),
-        (ROADS.replacen("1000\t1", "1000", 1).replace('\t', " "), "has 9 fields, but the one on line 2 has 10"),
+        (
+            ROADS.replacen("1000\t1", "1000", 1).replace('\t', " "),
+            "has 9 fields, but the one on line 2 has 10",
+        ),
         (format!("{HEADINGS}{}", ROADS.replace("1000\t1", "1000")), "not as many as there are headings"),
         (format!("{}{ROADS}", HEADINGS.replace("length time", "time length")), "not in the format's order"),
         (format!("{}{ROADS}", HEADINGS.replace("length ", "")), "not in the format's order"),
@@ -54,7 +57,11 @@ fn everything_on_a_line_is_read_or_refused() {
         town(&roads, TRIPS).refused(&[words]);
     }
     solves(&ROADS.replace(";\n", "; ~ closed\n"), TRIPS, "");
-    solves(&format!("Our town\n<AUTHOR> us\n{ROADS}"), TRIPS, "(\"Our town\") is skipped as a title; the unknown tag");
+    solves(
+        &format!("Our town\n<AUTHOR> us\n{ROADS}"),
+        TRIPS,
+        "(\"Our town\") is skipped as a title; the unknown tag",
+    );
     solves(&ROADS.replacen("0\t0\t1\t;", "0\t5\t1\t;", 1), TRIPS, "cost nothing without a <TOLL FACTOR>");
     solves(ROADS, "Origin 1\n1 : 7; 2 : 4000;\n", "7 trips stay inside their zones");
 }
@@ -64,7 +71,8 @@ fn nodes_may_have_any_numbers() {
     let roads = |from: u64, to: u64| format!("{from} {to} 1000 1 1 1 1\n{from} {to} 1000 1 2 1 1\n");
     for (from, to) in [(501, 902), (9_000_000_001, 7), (0, 1)] {
         for tag in ["", "<NUMBER OF NODES> 2\n"] {
-            let folder = town(&format!("{tag}{}", roads(from, to)), &format!("Origin {from}\n{to} : 4000;\n"));
+            let folder =
+                town(&format!("{tag}{}", roads(from, to)), &format!("Origin {from}\n{to} : 4000;\n"));
             let solved = folder.solve();
             assert_near(&[solved.number("objective")], &[10500.0], 1e-3);
             folder.model().write_flows(&solved.outcome, folder.path("f.csv")).unwrap();
@@ -76,5 +84,6 @@ fn nodes_may_have_any_numbers() {
     assert_near(&town(zoned, "Origin 10\n900 : 3;").solve().point(), &[0.0, 0.0, 3.0], 1e-6);
     town(&roads(501, 902), "Origin 501\n700 : 1;").refused(&["line 2", "node 700 has no links"]);
     town(&roads(501, 902), "Origin 902\n501 : 1;").refused(&["from node 902 to node 501"]);
-    town(&format!("<NUMBER OF NODES> 2\n{}1 22 1 1 1 1 1\n", roads(1, 2)), TRIPS).refused(&["line 4", "found 22"]);
+    town(&format!("<NUMBER OF NODES> 2\n{}1 22 1 1 1 1 1\n", roads(1, 2)), TRIPS)
+        .refused(&["line 4", "found 22"]);
 }

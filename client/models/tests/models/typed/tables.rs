@@ -102,7 +102,10 @@ fn a_gap_in_the_first_or_last_row_is_no_heading_or_footnote() {
 #[test]
 fn titles_units_and_footnotes_are_skipped_aloud() {
     let files = || files("id", code, IN_ORDER);
-    fits(&changed(files(), 1, "id,u\n", "Year,2024\n\nid,u\n"), "line 1 (\"Year 2024\") is skipped as a title");
+    fits(
+        &changed(files(), 1, "id,u\n", "Year,2024\n\nid,u\n"),
+        "line 1 (\"Year 2024\") is skipped as a title",
+    );
     fits(&changed(files(), 1, "id,u\n", "id,u\n,(kg)\n"), "line 2 (\"(kg)\") is skipped");
     fits(&changed(files(), 1, "c5,2\n", "c5,2\n* provisional\n"), "is skipped as a footnote");
 }
@@ -110,15 +113,20 @@ fn titles_units_and_footnotes_are_skipped_aloud() {
 #[test]
 fn totals_and_ragged_rows_are_no_observations() {
     let alone = |data: &str, columns: &str| {
-        let text = format!("model = \"regression\"\ntarget = \"y\"\ndata = \"d.csv\"\n[[agent]]\nname = \"a\"\n{columns}");
+        let text = format!(
+            "model = \"regression\"\ntarget = \"y\"\ndata = \"d.csv\"\n[[agent]]\nname = \"a\"\n{columns}"
+        );
         Folder::new(&[("p.toml", &text), ("d.csv", data)])
     };
     let data = "id,u,v,y\nc1,1,0,3\nc2,2,1,2\nc3,4,0,9\nc4,7,1,12\nc5,2,2,-1\n";
-    for last in ["Total,16,4,25", "Gesamt,16,4,25", "Average,3.2,0.8,5", "Yhteensä,16,4,25", "Total\nSum,16,4,25"] {
+    for last in
+        ["Total,16,4,25", "Gesamt,16,4,25", "Average,3.2,0.8,5", "Yhteensä,16,4,25", "Total\nSum,16,4,25"]
+    {
         alone(&format!("{data}{last}\n"), "").refused(&["line 7"]);
     }
     alone(&data.replace("c3", "Subtotal,3,1,5\nc3"), "").refused(&["line 4", "totals"]);
-    alone("u,y,w\n1,3,5\n2,5\n4,9,1\n", "columns = [\"u\"]").refused(&["line 3", "ends before the column \"w\""]);
+    alone("u,y,w\n1,3,5\n2,5\n4,9,1\n", "columns = [\"u\"]")
+        .refused(&["line 3", "ends before the column \"w\""]);
     alone("id,u,y\n1,1,5,3\n2,2,5,2\n", "").refused(&["line 2", "has no name"]);
     fits(&alone(&data.replace("id", "order_id").replace("\nc", "\n1"), ""), "\"order_id\" is a key");
     assert_says(&solve_noting(&alone(&data.replace("4,0", "-999,0"), "")).1, "-999 on line 4");
