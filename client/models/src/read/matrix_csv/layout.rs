@@ -179,9 +179,9 @@ fn is_name(cell: &str) -> bool {
 fn align(grid: &Grid, header: Row, columns: &[usize]) -> Row {
     let (Some((end, _)), [side, .., last]) = (header.filled().last(), columns) else { return header };
     let has_names = grid.column(*side).all(is_name) || grid.declared.labels.is_some_and(|labels| labels.rows);
+    let is_numbered = columns.len() > 2 && header.width() == *last && is_count(grid, *side);
     let is_short = end + 1 == *last && !header.cell(*side).is_empty() && !is_noun(header.cell(*side));
-    if is_short && (has_names || (columns.len() > 2 && is_count(grid, *side) && !is_sentence(grid, &header)))
-    {
+    if is_short && (has_names || (is_numbered && !is_sentence(grid, &header))) {
         header.shifted(1)
     } else if grid.is_spaced() && end > *last {
         header.shifted(*last as isize - end as isize)
