@@ -4,7 +4,12 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn csv(bytes: &[u8]) -> Result<Array> {
-    matrix_csv::parse(Grid::parse(&Text::decode(bytes)?)?)
+    let text = Text::decode(bytes)?;
+    Ok(matrix_csv::parse(Grid::parse(&text)?, Reading::Careful)?.accept(&text, Ok)?.0)
+}
+
+fn market(text: &str) -> Result<Array> {
+    matrix_market::parse(&Text::decode(text.as_bytes())?)
 }
 
 fn game(bytes: &[u8]) -> Result<nfg::Nfg> {
@@ -105,9 +110,7 @@ fn npy_types_and_faults() {
 
 #[test]
 fn matrix_market_symmetries_and_faults() {
-    let read = |rest: &str| {
-        matrix_market::parse(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values)
-    };
+    let read = |rest: &str| market(&format!("%%MatrixMarket matrix {rest}")).and_then(Array::into_values);
     assert_eq!(read("array real symmetric\n2 2\n1\n2\n3"), Ok(vec![1.0, 2.0, 2.0, 3.0]));
     assert_eq!(read("array integer skew-symmetric\n2 2\n5"), Ok(vec![0.0, -5.0, 5.0, 0.0]));
     assert_eq!(read("coordinate pattern symmetric\n% c\n2 2 1\n2 1"), Ok(vec![0.0, 1.0, 1.0, 0.0]));
@@ -133,6 +136,11 @@ fn both_forms_of_nfg_agree() {
     refused(game(b"NFG 1 R \"\" { \"\xc8\xe2\xe0\xed\" } { 1 } 1"), "code page");
     assert_eq!(game(b"NFG 1 R \"\" { \"Zo\xeb\" } { 1 } 1").unwrap().players, ["Zoë"]);
 }
+
+const CELLS: &[&str] = &[
+    "", "", "", "0", "1", "1", "2", "2", "3", "-4", "1,5", "2k", "NA", "id", "a", "b", "é", "price", "min",
+    "#", "(kg)", "x\\y", "---", "Note: z",
+];
 
 fn matrices() -> impl Strategy<Value = (usize, usize, Vec<f64>)> {
     let entry = prop_oneof![(-99..99).prop_map(f64::from), -1e6..1e6, prop::num::f64::NORMAL];
@@ -177,11 +185,35 @@ proptest! {
         prop_assert_eq!(read, Ok(dense(&[m, n], &values)));
 
         let listed: String = by_columns.iter().map(|x| format!("{x:e}\n")).collect();
-        let read = matrix_market::parse(&format!("%%MatrixMarket matrix array real general\n{m} {n}\n{listed}"));
+        let read = market(&format!("%%MatrixMarket matrix array real general\n{m} {n}\n{listed}"));
         prop_assert_eq!(read, Ok(dense(&[m, n], &values)));
         let entries: String = (0..m * n).map(|k| format!("{} {} {:e}\n", k / n + 1, k % n + 1, values[k])).collect();
         let text = format!("%%MatrixMarket matrix coordinate real general\n{m} {n} {}\n{entries}", m * n);
-        prop_assert_eq!(matrix_market::parse(&text).and_then(Array::into_values), Ok(values));
+        prop_assert_eq!(market(&text).and_then(Array::into_values), Ok(values));
+    }
+
+    #[test]
+    fn any_sheet_gives_an_array_or_an_error(
+        rows in prop::collection::vec(prop::collection::vec(prop::sample::select(CELLS), 0..5), 0..6),
+        first in prop::sample::select(&["", "", "labels=both\n", "labels=rows\n", "labels=columns\n", "decimal=,\n"][..]),
+    ) {
+        for separator in [",", ";", " ", "\t"] {
+            let text = first.to_owned() + &rows.iter().map(|row| row.join(separator) + "\n").collect::<String>();
+            let text = Text::decode(text.as_bytes()).unwrap();
+            for reading in [Reading::Careful, Reading::Numbers, Reading::RowLabels] {
+                let sheet = Grid::parse(&text).and_then(|grid| matrix_csv::parse(grid, reading));
+                if let Ok((array, _)) = sheet.and_then(|sheet| sheet.accept(&text, Ok)) {
+                    let count: usize = array.shape().iter().product();
+                    prop_assert!(count > 0 && array.into_values().unwrap().len() == count);
+                    // Whatever is left out is spoken of.
+                    let cells: usize = Grid::parse(&text).unwrap().rows.iter().map(|row| row.filled().count()).sum();
+                    prop_assert!(count == cells || text.take_remarks().iter().any(|r| r.contains("skipped") || r.contains("label")));
+                }
+            }
+            if let Ok(table) = table::Table::parse(&text, Path::new("t.csv"), &["id".to_owned()]) {
+                prop_assert!(!table.rows().is_empty());
+            }
+        }
     }
 
     #[test]
