@@ -1,10 +1,11 @@
 //! A session's checked problem and options, and the room that they need.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use equipoise_proto::v1::{self, ErrorReason};
 use equipoise_proto::wire::{self, invalid, refusal};
-use equipoise_solver::{Error, Method, Options, Problem, Sees};
+use equipoise_solver::{Constraint, Error, Method, Options, Problem, Sees};
 use prost::Message;
 use tonic::Status;
 
@@ -26,6 +27,9 @@ pub(crate) struct Spec {
     /// The rows and entries of the constraints.
     rows: u64,
     entries: u64,
+    /// The numbers that go into sums of named players, and the records of projections on trees.
+    summing: u64,
+    hinges: u64,
 }
 
 pub(crate) fn too_large(what: &str, got: impl ToString, setting: &str, limit: impl ToString) -> Status {
@@ -50,21 +54,24 @@ impl Spec {
         options.validate(&problem).map_err(invalid)?;
 
         let (blocks, constraints) = (problem.blocks(), problem.constraints());
-        let block_bytes = |at: usize| (8 * blocks[at].size + blocks[at].name.len()) as u64 + VECTOR_OVERHEAD;
-        let all: u64 = (0..blocks.len()).map(block_bytes).sum();
-        let point_bytes = |at: usize| match blocks[at].sees {
-            Sees::All => all,
-            Sees::Sum => 2 * block_bytes(at),
-            _ => block_bytes(at) + problem.seen_by(at).into_iter().map(block_bytes).sum::<u64>(),
+        let bytes = |size: usize, name: &str| (8 * size + name.len()) as u64 + VECTOR_OVERHEAD;
+        let (mut point_bytes, mut summing) = (Vec::new(), 0);
+        for (agent, block) in blocks.iter().enumerate() {
+            let (sight, own) = (problem.sight(agent), bytes(block.size, &block.name));
+            let seen: u64 = sight.iter().map(|seen| bytes(seen.size, seen.name)).sum();
+            point_bytes.push(own + if block.sees == Sees::Sum { own } else { seen });
+            summing += sight.iter().map(|seen| (seen.work() - seen.size) as u64).sum::<u64>();
+        }
+        let members = |constraint: &Constraint| {
+            let holders = constraint.terms.keys().filter_map(|name| problem.holder(name));
+            holders.map(|at| at as u32).collect::<BTreeSet<_>>().into_iter().collect()
         };
-        let position = |name: &String| problem.position(name).map(|at| at as u32);
         let terms = constraints.iter().flat_map(|constraint| constraint.terms.values());
         let spec = Self {
-            members: constraints
-                .iter()
-                .map(|each| each.terms.keys().filter_map(position).collect())
-                .collect(),
-            point_bytes: (0..blocks.len()).map(point_bytes).collect(),
+            members: constraints.iter().map(members).collect(),
+            point_bytes,
+            summing,
+            hinges: blocks.iter().map(|block| block.domain.hinges() as u64).sum(),
             rows: constraints.iter().map(|constraint| constraint.bound.len() as u64).sum(),
             entries: terms.map(|matrix| matrix.entries().len() as u64).sum(),
             problem: Arc::new(problem),
@@ -106,15 +113,14 @@ impl Spec {
     /// The welcome of this agent, but for the times.
     pub fn welcome(&self, agent: usize, solves_locally: bool) -> v1::Welcome {
         let blocks = self.problem.blocks();
-        let size = |at: usize| (blocks[at].name.clone(), blocks[at].size as u32);
         let mut welcome = v1::Welcome {
             block: Some((&blocks[agent]).into()),
-            others: self.problem.seen_by(agent).into_iter().map(size).collect(),
+            others: self.problem.sight(agent).iter().map(|seen| (seen.name.to_owned(), seen.size as u32)).collect(),
             ..Default::default()
         };
-        let prices = (self.problem.constraints().iter())
-            .filter(|constraint| constraint.terms.contains_key(self.name(agent)))
-            .map(|constraint| (8 * constraint.bound.len() + constraint.name.len()) as u64 + VECTOR_OVERHEAD);
+        let prices = (self.problem.constraints().iter().zip(&self.members))
+            .filter(|(_, members)| members.contains(&(agent as u32)))
+            .map(|(constraint, _)| (8 * constraint.bound.len() + constraint.name.len()) as u64 + VECTOR_OVERHEAD);
         let result = self.own_bytes(agent) + prices.sum::<u64>();
         let other_messages = MESSAGE_OVERHEAD + result.max(welcome.encoded_len() as u64);
         welcome.max_message_bytes = self.task_bytes(agent, solves_locally).max(other_messages);
@@ -123,7 +129,7 @@ impl Spec {
 
     /// About how many numbers a round touches.
     pub fn work(&self) -> u64 {
-        self.point_bytes.iter().sum::<u64>() / 8 + self.entries + self.rows
+        self.point_bytes.iter().sum::<u64>() / 8 + self.entries + self.rows + self.summing + self.hinges
     }
 
     fn vector_bytes(&self) -> u64 {
@@ -167,7 +173,7 @@ impl Spec {
         BASE + VECTORS * vector
             + mixing
             + messages.sum::<u64>()
-            + 48 * self.entries
+            + 48 * (self.entries + self.hinges)
             + 4 * request_bytes as u64
     }
 }

@@ -1,5 +1,6 @@
 //! An agent's private side: its oracle and private term, and how they answer a task.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ndarray::{Array1, ArrayView1, ArrayViewMut1};
@@ -7,7 +8,7 @@ use ndarray::{Array1, ArrayView1, ArrayViewMut1};
 use crate::error::{Error, Fault, check_vector};
 use crate::local::{LocalSolve, Prox};
 use crate::problem::{Block, Domain, Penalty, entry};
-use crate::task::{Others, Proposal, Reply, Subproblem, Task};
+use crate::task::{Others, Point, Proposal, Reply, Subproblem, Task};
 
 /// Computes the gradient of an agent's own objective in its own block.
 pub trait Oracle: Send {
@@ -38,7 +39,7 @@ pub trait LocalSolver: Send {
     }
 }
 
-enum Private {
+pub(crate) enum Private {
     Nothing,
     Term(Domain, Penalty),
     Prox(Box<dyn Prox>),
@@ -47,8 +48,8 @@ enum Private {
 
 /// All that a party keeps to itself: an oracle, and perhaps a private term.
 pub struct Agent {
-    oracle: Box<dyn Oracle>,
-    private: Private,
+    pub(crate) oracle: Box<dyn Oracle>,
+    pub(crate) private: Private,
 }
 
 struct Closure<F>(F);
@@ -122,8 +123,9 @@ impl Agent {
         if let Some(point) = &task.evaluate {
             check_vector("point", &point.own, block.size)?;
             let mut gradient = vec![0.0; block.size];
-            self.oracle.freeze(&point.others)?;
-            self.oracle.gradient((&point.own).into(), &point.others, (&mut gradient[..]).into())?;
+            let others = point.others.read_by(block);
+            self.oracle.freeze(&others)?;
+            self.oracle.gradient((&point.own).into(), &others, (&mut gradient[..]).into())?;
             reply.gradient = Some(gradient);
         }
         if let Some(subproblem) = &task.propose {
@@ -139,13 +141,14 @@ impl Agent {
         stop: &AtomicBool,
     ) -> Result<Proposal, Fault> {
         let narrowed;
+        let others = subproblem.frozen.others.read_by(block);
         let (block, mut prox) = match &mut self.private {
             Private::Nothing => (block, None),
             Private::Term(domain, penalty) => {
                 narrowed = narrow(block, domain, *penalty)?;
                 (&narrowed, None)
             }
-            _ if block.penalty != Penalty::default() => {
+            _ if block.players.is_empty() && block.has_penalty() => {
                 return Err("a private prox or solver stands for the block's whole term; \
                             remove the public penalty from the block and include it there"
                     .into());
@@ -156,10 +159,12 @@ impl Agent {
             }
             Private::Solver(solver) => {
                 subproblem.validate(block)?;
-                return solver.propose(block, subproblem);
+                let Cow::Owned(others) = others else { return solver.propose(block, subproblem) };
+                let frozen = Point::new(subproblem.frozen.own.clone(), others);
+                return solver.propose(block, &Subproblem { frozen, ..subproblem.clone() });
             }
         };
-        let others = &subproblem.frozen.others;
+        let others = &*others;
         let mut solve = LocalSolve::new(block, subproblem)?;
         let mut gradient = vec![0.0; block.size];
         self.oracle.freeze(others)?;
@@ -174,7 +179,7 @@ impl Agent {
 }
 
 /// `block` with a private domain and penalty worked in.
-fn narrow(block: &Block, domain: &Domain, penalty: Penalty) -> Result<Block, Error> {
+pub(crate) fn narrow(block: &Block, domain: &Domain, penalty: Penalty) -> Result<Block, Error> {
     domain.validate(block.size)?;
     penalty.validate()?;
     let domain = match (&block.domain, domain) {

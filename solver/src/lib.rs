@@ -35,6 +35,7 @@ mod round;
 mod settled;
 mod shared;
 mod task;
+mod team;
 mod threads;
 pub mod vector;
 mod weights;
@@ -45,6 +46,9 @@ pub use error::{Error, Fault};
 pub use local::{LocalSolve, Prox};
 pub use options::{Method, Options, Part, WarmStart};
 pub use outcome::{AgentOutcome, ConstraintOutcome, Outcome, Progress, Sample, Status};
+#[doc(hidden)]
+pub use problem::Seen;
 pub use problem::{Block, Constraint, Domain, Matrix, Metric, Penalty, Problem, Relation, Sees, Sense};
 pub use round::Round;
 pub use task::{Algorithm, Others, Point, Proposal, Reply, Step, Subproblem, Task};
+pub use team::Team;

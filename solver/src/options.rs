@@ -103,6 +103,7 @@ pub enum Part {
     Equilibration,
     Restarts,
     Safeguard,
+    RandomStarts,
 }
 
 /// Where `auto` begins, taken from an earlier result. The threshold stays that of a cold start.

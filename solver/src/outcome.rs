@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Method;
+use crate::{Method, Problem};
 
 /// How a session ended. Every ending returns the best point so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -111,6 +111,13 @@ impl Outcome {
     /// The share of the agent with this name.
     pub fn agent(&self, name: &str) -> Option<&AgentOutcome> {
         self.agents.iter().find(|agent| agent.name == name)
+    }
+
+    /// The solution of the player of `problem` with this name, whether it plays alone or in a team.
+    pub fn player(&self, problem: &Problem, name: &str) -> Option<&[f64]> {
+        let block = &problem.blocks()[problem.holder(name)?];
+        let (_, span) = block.each_player().find(|(player, _)| player.name == name)?;
+        self.agent(&block.name)?.solution.get(span)
     }
 }
 

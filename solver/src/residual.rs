@@ -45,17 +45,17 @@ impl Evaluation {
         let (point, constraints) = (&candidate.point, problem.rows());
         let mut slope = charged(problem, &candidate, &operator);
         let charges = if constraints.is_empty() { 0.0 } else { distance(&slope, &operator) };
-        let is_bare = |block: &Block| block.domain == Domain::Free && block.penalty == Penalty::default();
+        let is_bare = |block: &Block| block.domain == Domain::Free && !block.has_penalty();
         let (mut blocks, mut slack_charges) = (Vec::new(), vec![0.0; private.len()]);
         for (agent, (block, span)) in problem.parts().enumerate() {
             let x = &point[span.clone()];
             match (private[agent], &candidate.witness) {
                 (false, _) if is_bare(block) => {}
-                (false, _) => block.least_residual(block.penalty, x, &mut slope.to_mut()[span.clone()]),
+                (false, _) => block.least_residual(x, &mut slope.to_mut()[span.clone()]),
                 (true, Some(witness)) => {
                     let slope = &mut slope.to_mut()[span.clone()];
                     add_scaled(slope, 1.0, &witness.subgradient[span.clone()]);
-                    block.least_residual(Penalty::default(), x, slope);
+                    block.domain.least_residual(Penalty::default(), x, slope);
                     slack_charges[agent] = charge(
                         witness.slack[agent],
                         witness.weights[agent] * block.metric.stretch().powi(2),

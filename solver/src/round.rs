@@ -1,12 +1,11 @@
 //! One round for all agents together: the tasks in joint vectors, and the replies joined up again.
 
-use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, check_length};
-use crate::problem::{Block, Learnt, Metric, Problem, Sees};
+use crate::problem::{Block, Learnt, Metric, Problem};
 use crate::shared::Shared;
-use crate::task::{Others, Point, Proposal, Reply, Step, Subproblem, Task};
+use crate::task::{Point, Proposal, Reply, Step, Subproblem, Task};
 use crate::vector::append_scaled;
 
 /// What the agents said of their terms at a point.
@@ -99,16 +98,7 @@ impl Round {
     pub fn tasks<'a>(&'a self, problem: &'a Problem) -> impl Iterator<Item = Task> + 'a {
         let viewer = |joint: &'a [f64]| {
             let sums = problem.sums_of_others(joint).unwrap_or_default();
-            move |agent: usize| {
-                let block = |at: usize| {
-                    (problem.blocks()[at].name.clone(), Array1::from(joint[problem.span(at)].to_vec()))
-                };
-                let others = match problem.blocks()[agent].sees {
-                    Sees::Sum => Others::summed(sums[problem.span(agent)].to_vec().into()),
-                    _ => Others::named(problem.seen_by(agent).into_iter().map(block)),
-                };
-                Point::new(joint[problem.span(agent)].to_vec(), others)
-            }
+            move |agent: usize| Point::new(joint[problem.span(agent)].to_vec(), problem.others(agent, joint, &sums))
         };
         let evaluate = self.point().map(viewer);
         let propose = self.subproblems().map(|(frozen, centre, steps)| (viewer(frozen), centre, steps));
@@ -185,7 +175,7 @@ impl Proposals {
 pub(crate) fn operator<'a>(problem: &Problem, gradients: impl Iterator<Item = &'a [f64]>) -> Shared {
     let mut joint = Vec::with_capacity(problem.size());
     for (block, gradient) in problem.blocks().iter().zip(gradients) {
-        append_scaled(&mut joint, block.sign(), gradient);
+        block.each_player().for_each(|(player, span)| append_scaled(&mut joint, player.sign(), &gradient[span]));
     }
     Shared::from(joint)
 }

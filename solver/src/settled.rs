@@ -238,9 +238,10 @@ impl<'a> Settling<'a> {
         };
         for (agent, (block, span)) in problem.parts().enumerate() {
             let dearest = charges[span.clone()].iter().copied().fold(0.0, f64::max);
-            for at in span.clone() {
+            let penalties = block.each_player().flat_map(|(player, span)| span.map(|_| player.penalty));
+            for (at, penalty) in span.clone().zip(penalties) {
                 let probed = probed.get(at).map_or(0.0, |change| change.abs());
-                let known = probed + block.penalty.l2 * leeway[at];
+                let known = probed + penalty.l2 * leeway[at];
                 let by_prices = if is_linear[at] && known == 0.0 { by_prices[at] } else { 0.0 };
                 // A private subgradient is the step times the weight. A weight that is far too heavy is no excuse.
                 let pull = (weights[at] * end.point()[at].abs())

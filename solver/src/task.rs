@@ -1,12 +1,13 @@
 //! What an agent is asked in a round, and what it answers.
 
+use std::borrow::Cow;
 use std::ops::Index;
 
-use ndarray::Array1;
+use ndarray::{Array1, ArrayView1};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, check_length, check_nonnegative, check_positive, check_vector};
-use crate::problem::{Block, Metric};
+use crate::problem::{Block, Metric, Sees};
 
 /// What an agent is sent of the other blocks.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -42,6 +43,26 @@ impl Others {
     /// The blocks seen, in the order of their names.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Array1<f64>)> {
         self.blocks.iter().map(|(name, block)| (name.as_str(), block))
+    }
+
+    /// These as the lone agent of `block` reads them. The sum of named players travels under its own name.
+    pub(crate) fn read_by(&self, block: &Block) -> Cow<'_, Self> {
+        let Some(sum) = self.get(&block.name).filter(|_| matches!(block.sees, Sees::SumOf { .. })) else {
+            return Cow::Borrowed(self);
+        };
+        let blocks = self.blocks.iter().filter(|(name, _)| *name != block.name).cloned().collect();
+        Cow::Owned(Self { blocks, sum: Some(sum.clone()) })
+    }
+
+    /// Overwrites a block that is here, with one of its size.
+    pub(crate) fn set(&mut self, name: &str, block: ArrayView1<'_, f64>) {
+        if let Ok(at) = self.blocks.binary_search_by(|(known, _)| known.as_str().cmp(name)) {
+            self.blocks[at].1.assign(&block);
+        }
+    }
+
+    pub(crate) fn set_sum(&mut self, sum: Option<Array1<f64>>) {
+        self.sum = sum;
     }
 }
 

@@ -124,10 +124,9 @@ impl Check {
                 format!("expected a block such as {known:?}, got {got:?}"),
             ))
         })?;
-        let size = |at: usize| (blocks[at].name.clone(), blocks[at].size as u32);
         let welcome = v1::Welcome {
             block: Some((&blocks[agent]).into()),
-            others: problem.seen_by(agent).into_iter().map(size).collect(),
+            others: problem.sight(agent).iter().map(|seen| (seen.name.to_owned(), seen.size as u32)).collect(),
             heartbeat_seconds: (self.silence_timeout.as_secs_f64() / 3.0).min(5.0),
             silence_seconds: self.silence_timeout.as_secs_f64(),
             ..Default::default()

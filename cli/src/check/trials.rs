@@ -106,9 +106,9 @@ impl Trials<'_> {
 
     async fn compare(&mut self, x: &[f64], at_x: &[f64], y: &[f64], others: &Others) -> Result<(), Finding> {
         let at_y = self.gradient(y, others).await?;
-        let sign = if self.block.sense == Sense::Maximize { -1.0 } else { 1.0 };
+        let signs = self.block.each_player().flat_map(|(player, span)| span.map(|_| player.sign()));
         let (mut along, mut noise) = (0.0, 0.0);
-        for at in 0..x.len() {
+        for (at, sign) in signs.enumerate() {
             along += sign * (at_x[at] - at_y[at]) * (x[at] - y[at]);
             noise += ROUNDING * (at_x[at].abs() + at_y[at].abs()) * (x[at] - y[at]).abs();
         }

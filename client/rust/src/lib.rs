@@ -37,7 +37,7 @@ pub use client::{Client, ClientBuilder};
 pub use equipoise_solver::{
     Agent, AgentOutcome, Algorithm, Block, Constraint, ConstraintOutcome, Domain, Error as InvalidInput,
     Fault, LocalSolver, Matrix, Method, Metric, Options, Oracle, Others, Outcome, Penalty, Point, Problem,
-    Progress, Proposal, Prox, Relation, Sample, Sees, Sense, Status, Step, Subproblem, WarmStart,
+    Progress, Proposal, Prox, Relation, Sample, Sees, Sense, Status, Step, Subproblem, Team, WarmStart,
 };
 pub use error::Error;
 pub use join::{Joined, Seat};

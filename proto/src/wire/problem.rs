@@ -29,10 +29,25 @@ impl TryFrom<v1::Problem> for Problem {
 
 impl From<&Block> for v1::Block {
     fn from(block: &Block) -> Self {
+        if !block.players.is_empty() {
+            return Self {
+                name: block.name.clone(),
+                size: block.size as u32,
+                start: block.start.clone().unwrap_or_default(),
+                team: block.team,
+                radius: block.radius,
+                lipschitz: block.lipschitz.clone().map(|constants| v1::Lipschitz { constants }),
+                tolerance: block.tolerance,
+                cost: Some(block.cost),
+                players: block.players.iter().map(Into::into).collect(),
+                ..Self::default()
+            };
+        }
         let sense = if block.sense == Sense::Maximize { v1::Sense::Maximize } else { v1::Sense::Minimize };
-        let sees = match &block.sees {
-            Sees::Named(names) => Some(v1::Sees { names: names.clone(), sum: false }),
-            Sees::Sum => Some(v1::Sees { names: Vec::new(), sum: true }),
+        let sees = match block.sees.clone() {
+            Sees::Named(names) => Some(v1::Sees { names, ..Default::default() }),
+            Sees::Sum => Some(v1::Sees { sum: true, ..Default::default() }),
+            Sees::SumOf { summed, named } => Some(v1::Sees { names: named, sum: false, summed }),
             _ => None,
         };
         Self {
@@ -53,6 +68,7 @@ impl From<&Block> for v1::Block {
             tolerance: block.tolerance,
             cost: Some(block.cost),
             names: block.names.clone(),
+            players: Vec::new(),
         }
     }
 }
@@ -84,26 +100,56 @@ fn read_block(message: v1::Block) -> Result<Block, Error> {
     block.start = Some(message.start).filter(|start| !start.is_empty());
     block.sees = match message.sees {
         None => Sees::All,
-        Some(v1::Sees { names, sum: false }) => Sees::Named(names),
-        Some(v1::Sees { names, .. }) if names.is_empty() => Sees::Sum,
+        Some(v1::Sees { names, sum: false, summed }) if summed.is_empty() => Sees::Named(names),
+        Some(v1::Sees { names, sum: false, summed }) => Sees::SumOf { summed, named: names },
+        Some(v1::Sees { names, summed, .. }) if names.is_empty() && summed.is_empty() => Sees::Sum,
         Some(_) => return Err(Error::new("sees", "expected `names` or `sum`, got both")),
     };
     (block.team, block.radius, block.tolerance) = (message.team, message.radius, message.tolerance);
     block.lipschitz = message.lipschitz.map(|lipschitz| lipschitz.constants);
     block.cost = message.cost.unwrap_or(block.cost);
     block.names = message.names;
-    Ok(block)
+    if message.players.is_empty() {
+        return Ok(block);
+    }
+    // The stated size is the one that a server has checked against its limits.
+    let size: u64 = message.players.iter().map(|player| u64::from(player.size)).sum();
+    if size != block.size as u64 {
+        return Err(Error::new("size", format!("expected {size}, as its players have, got {}", block.size)));
+    }
+    let Block { start, radius, lipschitz, tolerance, .. } = block.clone();
+    (block.start, block.radius, block.lipschitz, block.tolerance) = (None, None, None, None);
+    (block.team, block.cost) = (false, 1.0);
+    if block != Block::new(&block.name, block.size) {
+        let why = "a team's sense, domain, penalty, metric, sees and names are its players'; set them there";
+        return Err(Error::new("players", why));
+    }
+    let players = message.players.into_iter().map(Block::try_from).collect::<Result<_, _>>()?;
+    let mut team = Block::team(block.name, players)?;
+    (team.start, team.radius) = (start.or(team.start), radius.or(team.radius));
+    (team.lipschitz, team.tolerance) = (lipschitz, tolerance.or(team.tolerance));
+    team.cost = message.cost.unwrap_or(team.cost);
+    Ok(team)
 }
 
 impl From<&Domain> for v1::Domain {
     fn from(set: &Domain) -> Self {
+        let narrow = |counts: Vec<usize>| counts.into_iter().map(|count| count as u32).collect();
         let kind = match set.clone() {
             Domain::Box { lower, upper } => domain::Kind::Box(domain::Box { lower, upper }),
             Domain::Simplex => domain::Kind::Simplex(domain::Simplex {}),
-            Domain::Simplices(sizes) => domain::Kind::Simplices(domain::Simplices {
-                sizes: sizes.into_iter().map(|size| size as u32).collect(),
-            }),
+            Domain::Simplices(sizes) => domain::Kind::Simplices(domain::Simplices { sizes: narrow(sizes) }),
             Domain::Ball { centre, radius } => domain::Kind::Ball(domain::Ball { centre, radius }),
+            Domain::Budget { lower, upper, total, exact } => {
+                domain::Kind::Budget(domain::Budget { lower, upper, total, exact })
+            }
+            Domain::Tree { parents, sizes } => {
+                domain::Kind::Tree(domain::Tree { parents: narrow(parents), sizes: narrow(sizes) })
+            }
+            Domain::Product(parts) => domain::Kind::Product(domain::Product {
+                sizes: parts.iter().map(|part| part.0 as u32).collect(),
+                parts: parts.iter().map(|part| (&part.1).into()).collect(),
+            }),
             _ => return Self { kind: None },
         };
         Self { kind: Some(kind) }
@@ -113,14 +159,24 @@ impl From<&Domain> for v1::Domain {
 impl From<v1::Domain> for Domain {
     fn from(set: v1::Domain) -> Self {
         let or = |values: Vec<f64>, default: f64| if values.is_empty() { vec![default] } else { values };
+        let widen = |counts: Vec<u32>| counts.into_iter().map(|count| count as usize).collect::<Vec<_>>();
         match set.kind {
             None => Self::Free,
             Some(domain::Kind::Box(domain::Box { lower, upper })) => {
                 Self::Box { lower: or(lower, f64::NEG_INFINITY), upper: or(upper, f64::INFINITY) }
             }
             Some(domain::Kind::Simplex(_)) => Self::Simplex,
-            Some(domain::Kind::Simplices(parts)) => {
-                Self::Simplices(parts.sizes.into_iter().map(|size| size as usize).collect())
+            Some(domain::Kind::Simplices(parts)) => Self::Simplices(widen(parts.sizes)),
+            Some(domain::Kind::Budget(domain::Budget { lower, upper, total, exact })) => {
+                Self::Budget { lower: or(lower, f64::NEG_INFINITY), upper: or(upper, f64::INFINITY), total, exact }
+            }
+            Some(domain::Kind::Tree(tree)) => Self::Tree { parents: widen(tree.parents), sizes: widen(tree.sizes) },
+            // Lists of two lengths leave no part, which the block's validation refuses.
+            Some(domain::Kind::Product(domain::Product { parts, sizes })) if parts.len() != sizes.len() => {
+                Self::Product(Vec::new())
+            }
+            Some(domain::Kind::Product(domain::Product { parts, sizes })) => {
+                Self::Product(widen(sizes).into_iter().zip(parts.into_iter().map(Into::into)).collect())
             }
             Some(domain::Kind::Ball(ball)) => {
                 Self::Ball { centre: or(ball.centre, 0.0), radius: ball.radius }

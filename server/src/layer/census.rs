@@ -14,28 +14,34 @@ use tonic::Status;
 use crate::Settings;
 use crate::spec::too_large;
 
-/// A request may have one name in `names`, `sees`, `lipschitz` or `terms` for every so many bytes of its limit.
+/// A request may have one name or part of a product for every so many bytes of its limit.
 const BYTES_A_NAME: u64 = 64;
 
 /// The field numbers that lead from the request to each repeated message or text.
 struct Paths {
     agents: [Vec<u32>; 2],
+    players: Vec<u32>,
     constraints: [Vec<u32>; 2],
-    names: [Vec<u32>; 4],
+    names: Vec<Vec<u32>>,
+    /// A team within a team, and a product within a product.
+    nested: [Vec<u32>; 3],
 }
 
 static PATHS: LazyLock<Paths> = LazyLock::new(|| {
     let files =
         FileDescriptorSet::decode(equipoise_proto::DESCRIPTORS).expect("the build wrote the descriptors");
-    let path = |names| numbers(&files, names).unwrap_or_else(|| panic!("the protocol has no field {names}"));
+    let path = |names: &str| numbers(&files, names).unwrap_or_else(|| panic!("the protocol has no field {names}"));
+    let of_block = ["names", "sees.names", "sees.summed", "lipschitz.constants", "domain.product.parts"];
+    let of_blocks = ["blocks", "blocks.players"].map(|block| of_block.map(|field| path(&format!("problem.{block}.{field}"))));
     Paths {
         agents: ["problem.blocks", "options.warm_start.agents"].map(path),
+        players: path("problem.blocks.players"),
         constraints: ["problem.constraints", "options.warm_start.constraints"].map(path),
-        names: [
-            "problem.blocks.names",
-            "problem.blocks.sees.names",
-            "problem.blocks.lipschitz.constants",
-            "problem.constraints.terms",
+        names: of_blocks.into_iter().flatten().chain([path("problem.constraints.terms")]).collect(),
+        nested: [
+            "problem.blocks.players.players",
+            "problem.blocks.domain.product.parts.product",
+            "problem.blocks.players.domain.product.parts.product",
         ]
         .map(path),
     }
@@ -45,8 +51,10 @@ static PATHS: LazyLock<Paths> = LazyLock::new(|| {
 fn numbers(files: &FileDescriptorSet, names: &str) -> Option<Vec<u32>> {
     let mut inside = "CreateSessionRequest";
     let number = |name| {
-        let message =
-            files.file.iter().flat_map(|file| &file.message_type).find(|message| message.name() == inside)?;
+        let mut outer = inside.split('.');
+        let first = outer.next()?;
+        let top = files.file.iter().flat_map(|file| &file.message_type).find(|message| message.name() == first)?;
+        let message = outer.try_fold(top, |outer, name| outer.nested_type.iter().find(|inner| inner.name() == name))?;
         let field = message.field.iter().find(|field| field.name() == name)?;
         inside = field.type_name().trim_start_matches(".equipoise.v1.");
         u32::try_from(field.number()).ok()
@@ -73,13 +81,18 @@ pub(super) fn check(request: &[u8], settings: &Settings) -> Result<(), Status> {
     let count = |path: &Vec<u32>| {
         count(request, path).map_err(|error| invalid(Error::new("request", error.to_string())))
     };
+    if PATHS.nested.iter().map(count).sum::<Result<u64, Status>>()? > 0 {
+        let why = "a team can't hold a team, nor a product a product; list the inner players or parts instead";
+        return Err(invalid(Error::new("problem", why)));
+    }
     let most = |[declared, warm]: &[Vec<u32>; 2]| Ok::<_, Status>(count(declared)?.max(count(warm)?));
     let names = PATHS.names.iter().map(count).sum::<Result<u64, Status>>()?;
     let most_names = settings.max_message_bytes / BYTES_A_NAME;
     for (what, got, setting, limit) in [
         ("agents", most(&PATHS.agents)?, "max_agents", settings.max_agents),
+        ("players in teams", count(&PATHS.players)?, "max_agents", settings.max_agents),
         ("constraints", most(&PATHS.constraints)?, "max_constraints", settings.max_constraints),
-        ("names in sees, lipschitz, terms and of variables", names, "max_message_bytes, over 64", most_names),
+        ("names in sees, lipschitz, terms and of variables, with parts of products", names, "max_message_bytes, over 64", most_names),
     ] {
         if got > limit {
             return Err(too_large(what, got, setting, limit));

@@ -1,9 +1,11 @@
 //! A round's joint vectors, from which each agent is given only what it sees.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use equipoise_proto::v1::{self, Encoding};
 use equipoise_proto::wire;
-use equipoise_solver::{Problem, Round, Sees};
+use equipoise_solver::{Problem, Round, Seen, Sees};
 
 /// A joint vector of a round. Its bytes are the solver's own numbers, which every task shares.
 pub(super) struct Joint {
@@ -43,7 +45,10 @@ impl Joint {
     }
 
     pub fn block(&self, problem: &Problem, agent: usize, encoding: Encoding) -> v1::Vector {
-        let span = problem.span(agent);
+        self.part(problem.span(agent), encoding)
+    }
+
+    fn part(&self, span: Range<usize>, encoding: Encoding) -> v1::Vector {
         match encoding {
             Encoding::Bytes => {
                 v1::Vector { values: Vec::new(), data: self.bytes.slice(8 * span.start..8 * span.end) }
@@ -64,11 +69,15 @@ impl Joint {
             Some(own) => wire::vector(own.to_vec(), encoding),
             None => self.block(problem, agent, encoding),
         };
-        let named = |at: usize| (problem.blocks()[at].name.clone(), self.block(problem, at, encoding));
+        let named = |seen: Seen<'_>| {
+            let sum = || seen.value(problem, self.numbers(), self.sums.as_deref().unwrap_or_default()).into_owned();
+            let vector = seen.span().map_or_else(|| wire::vector(sum(), encoding), |span| self.part(span, encoding));
+            (seen.name.to_owned(), vector)
+        };
         let sums = self.sums.as_ref().filter(|_| problem.blocks()[agent].sees == Sees::Sum);
         v1::Point {
             own: Some(own),
-            others: problem.seen_by(agent).into_iter().map(named).collect(),
+            others: problem.sight(agent).into_iter().map(named).collect(),
             sum: sums.map(|sums| wire::vector(sums[problem.span(agent)].to_vec(), encoding)),
         }
     }

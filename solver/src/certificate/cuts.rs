@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::problem::{Problem, add_penalty};
+use crate::problem::Problem;
 use crate::residual::{Evaluation, charged};
 use crate::round::{Candidate, Witness};
 use crate::vector::{add_scaled, difference, dot, norm};
@@ -68,12 +68,12 @@ impl Cuts {
             if let Some(witness) = witness {
                 add_scaled(&mut full[span.clone()], 1.0, &witness.subgradient[span.clone()]);
             } else {
-                block.least_residual(block.penalty, &point[span.clone()], &mut full[span.clone()]);
+                block.least_residual(&point[span.clone()], &mut full[span.clone()]);
             }
             if private[agent] {
                 inner[span.clone()].copy_from_slice(&full[span]);
             } else {
-                add_penalty(block.penalty, &point[span.clone()], &mut inner[span]);
+                block.add_penalty(&point[span.clone()], &mut inner[span]);
             }
         }
         let slack = witness.map_or(&[][..], |witness| &witness.slack);

@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 
 use super::Driver;
-use super::probe::{Findings, Probe};
+use super::probe::{Findings, Probe, mover};
 use crate::ending::Ending;
-use crate::monitor::{Look, runaway};
+use crate::method::Context;
+use crate::monitor::{Look, Monitor, Watch, runaway};
 use crate::options::{Method, Options};
 use crate::outcome::Status;
 use crate::residual::Evaluation;
@@ -86,23 +87,30 @@ impl Driver {
     /// the way there has shown the game to be monotone.
     pub(super) fn conclude(&mut self, ending: Ending) -> Result<Round, Ending> {
         let is_doubtful = self.ledger.contradicts_monotone() || self.monitor.previous().is_none();
-        let may_probe = self.options.gap.is_none() && self.tally.rounds < self.options.max_rounds;
-        let Some(at) = self
-            .ledger
-            .best
-            .as_ref()
-            .filter(|_| ending.status == Status::Converged && is_doubtful && may_probe)
+        match ending.status == Status::Converged && is_doubtful && self.options.gap.is_none() {
+            true => self.probe_convexity(0, ending),
+            false => Err(ending),
+        }
+    }
+
+    /// The round that moves the player at this position in each team, or the ending once all have had their turn.
+    fn probe_convexity(&mut self, turn: usize, ending: Ending) -> Result<Round, Ending> {
+        let has_turn = self.problem.blocks().iter().any(|block| turn < block.players.len().max(1));
+        let Some(at) = self.ledger.best.as_ref().filter(|_| has_turn && self.tally.rounds < self.options.max_rounds)
         else {
             return Err(ending);
         };
         let lengths: Vec<f64> =
             at.point().iter().map(|&x| NUDGE * if x == 0.0 { 1.0 } else { x.abs() }).collect();
         let weights = &self.monitor.weights().agents;
-        Ok(self.begin_probe(Probe::convexity(&self.problem, at, &lengths, weights, ending)))
+        Ok(self.begin_probe(Probe::convexity(&self.problem, at, &lengths, weights, turn, ending)))
     }
 
     /// The method's next round, unless the monitor has found an ending or needs a probe.
     pub(super) fn watch_over(&mut self, next: Result<Round, Ending>) -> Result<Round, Ending> {
+        if let Some(round) = next.is_ok().then(|| self.start_anew()).flatten() {
+            return Ok(round);
+        }
         let Self { problem, options, ledger, monitor, watch, .. } = self;
         // An average's gap falls as 1 / rounds, and its round count is a theorem that a probe would break.
         let is_averaging = options.gap.is_some() && !options.method.is_auto();
@@ -145,6 +153,20 @@ impl Driver {
         }
     }
 
+    /// Lets the method begin again elsewhere. The best point and the threshold stay, and the way so far is forgotten.
+    fn start_anew(&mut self) -> Option<Round> {
+        let Self { problem, options, ledger, monitor, takes_metric, method, tally, .. } = self;
+        // Until its noise is known, an oracle's error can pass for a game that is not monotone. And no gap is proven in one.
+        if ledger.noise.is_empty() || options.gap.is_some() || monitor.is_running(problem) {
+            return None;
+        }
+        let round = method.start_anew(&Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds })?;
+        *monitor = Monitor::new(problem, Vec::new(), (f64::INFINITY, tally.rounds));
+        method.weights().inspect(|weights| monitor.reweigh(problem, weights));
+        (self.watch, self.responses, self.is_at_floor, self.retreats) = (Watch::default(), None, false, [0; 2]);
+        Some(round)
+    }
+
     /// Ends a session whose residual can fall no further, unless its best point is the answer all the same.
     pub(super) fn end_at_floor(&mut self, ending: Ending) -> Result<Round, Ending> {
         let Some(best) = self.ledger.best.clone().filter(|_| ending.status == Status::Stalled) else {
@@ -183,7 +205,10 @@ impl Driver {
                 return if is_reached { Err(ending) } else { probe.held };
             }
             Some(Findings::Concave(agents)) => {
-                return probe.held.map_err(|ending| self.with_concave(ending, &agents));
+                return probe.held.or_else(|ending| match self.with_concave(ending, &agents, probe.turn) {
+                    ending if ending.status == Status::Converged => self.probe_convexity(probe.turn + 1, ending),
+                    ending => Err(ending),
+                });
             }
             None => {
                 self.ledger.noise.resize(self.replies.len(), 0.0);
@@ -207,12 +232,12 @@ impl Driver {
     }
 
     /// The ending at a stationary point, given the agents whose objectives curve the wrong way.
-    fn with_concave(&self, ending: Ending, agents: &[(usize, bool)]) -> Ending {
+    fn with_concave(&self, ending: Ending, agents: &[(usize, bool)], turn: usize) -> Ending {
         let Some(&(agent, is_pinned)) = agents.iter().min_by_key(|(_, is_pinned)| *is_pinned) else {
             return ending;
         };
-        let (block, advice) =
-            (&self.problem.blocks()[agent], "Check its `sense`, and the sign of its gradient.");
+        let block = mover(&self.problem, agent, turn).map_or(&self.problem.blocks()[agent], |(player, _)| player);
+        let advice = "Check its `sense`, and the sign of its gradient.";
         let curves =
             if block.sign() > 0.0 { "minimises a concave cost" } else { "maximises a convex payoff" };
         if is_pinned {

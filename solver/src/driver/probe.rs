@@ -1,11 +1,11 @@
 //! Rounds that the driver puts between a method's own, to learn what the gradients do next to a known point.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use serde::{Deserialize, Serialize};
 
 use crate::ending::Ending;
-use crate::problem::{Learnt, Problem};
+use crate::problem::{Block, Learnt, Problem};
 use crate::residual::Evaluation;
 use crate::round::{Candidate, Proposals, Round, Subproblems};
 use crate::shared::Shared;
@@ -20,6 +20,8 @@ const JUMP: f64 = 1e-3;
 const GRIP: f64 = 1e3;
 /// An agent's own problem is concave if the change of its gradient is against the move at this cosine or more.
 const CONCAVE: f64 = 1e-3;
+/// A player may feel its teammates' moves this many times more than the team feels the player's.
+const GIVE: f64 = 100.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Question {
@@ -39,6 +41,9 @@ pub(super) struct Probe {
     pub base: Evaluation,
     /// The method's next round or its ending, which waits for the probe.
     pub held: Result<Round, Ending>,
+    /// The position within each team of the player whose convexity is asked.
+    #[serde(default)]
+    pub turn: usize,
 }
 
 pub(super) enum Findings {
@@ -48,7 +53,7 @@ pub(super) enum Findings {
     Noise { noise: Vec<f64>, jumps: Vec<f64>, terms: f64 },
     /// The terms of V, the size that they must have, and the ending then.
     Horizon(Vec<f64>, f64, Ending),
-    /// The agents whose objectives curve the wrong way, each with whether bounds hold all its variables.
+    /// The agents whose moving player's objective curves the wrong way, each with whether bounds hold all its variables.
     Concave(Vec<(usize, bool)>),
 }
 
@@ -72,7 +77,7 @@ impl Probe {
         held: Result<Round, Ending>,
     ) -> (Self, Round) {
         let round = Round::evaluate(Candidate::at(beside(problem, base, leeway)));
-        (Self { question: Question::Response, base: base.clone(), held }, round)
+        (Self { question: Question::Response, base: base.clone(), held, turn: 0 }, round)
     }
 
     pub fn noise(
@@ -87,7 +92,7 @@ impl Probe {
         let lengths: Vec<f64> = base.point().iter().zip(start).map(length).collect();
         let far = Shared::from(beside(problem, base, &lengths));
         let round = Round::evaluate(Candidate::at(far.clone()));
-        (Self { question: Question::Noise(far, None), base: base.clone(), held }, round)
+        (Self { question: Question::Noise(far, None), base: base.clone(), held, turn: 0 }, round)
     }
 
     pub fn horizon(
@@ -100,25 +105,28 @@ impl Probe {
             base.point().iter().zip(0..).map(|(x, at)| x * (1.0 + SPACING * scatter(at))).collect();
         problem.project(&mut beside);
         (
-            Self { question: Question::Horizon(size, ending), base: base.clone(), held },
+            Self { question: Question::Horizon(size, ending), base: base.clone(), held, turn: 0 },
             Round::evaluate(Candidate::at(beside)),
         )
     }
 
-    /// Has each agent move by `lengths` with the others frozen: its free variables, or else off its bounds.
+    /// Has one player of each agent move by `lengths` with the others frozen: its free variables, or else off its bounds.
     pub fn convexity(
         problem: &Problem,
         base: &Evaluation,
         lengths: &[f64],
         weights: &[f64],
+        turn: usize,
         ending: Ending,
     ) -> (Self, Round) {
         let (point, mut centre) = (base.point(), beside(problem, base, lengths));
         let mut steps = Vec::new();
         for (agent, (block, span)) in problem.parts().enumerate() {
-            let is_pinned = span.clone().all(|at| base.is_held(at));
-            for at in span.clone().filter(|&at| base.is_held(at)) {
-                centre[at] = point[at] + f64::from(is_pinned) * lengths[at].copysign(base.operator[at]);
+            let own = mover(problem, agent, turn).map_or(0..0, |(_, own)| own);
+            let is_pinned = own.clone().all(|at| base.is_held(at));
+            for at in span.clone().filter(|at| base.is_held(*at) || !own.contains(at)) {
+                let moves = is_pinned && own.contains(&at);
+                centre[at] = point[at] + f64::from(moves) * lengths[at].copysign(base.operator[at]);
             }
             let pull =
                 block.metric.dual_norm(&base.operator[span.clone()]) / block.metric.norm(&lengths[span]);
@@ -127,7 +135,7 @@ impl Probe {
         }
         let propose =
             Subproblems { frozen: point.clone(), centre: centre.into(), steps, learnt: Learnt::default() };
-        let probe = Self { question: Question::Convexity, base: base.clone(), held: Err(ending) };
+        let probe = Self { question: Question::Convexity, base: base.clone(), held: Err(ending), turn };
         (probe, Round { evaluate: None, propose: Some(propose) })
     }
 
@@ -159,7 +167,7 @@ impl Probe {
                 Some(Findings::Horizon(terms, *size, ending.clone()))
             }
             (Question::Convexity, _, Some(moved)) => {
-                Some(Findings::Concave(concave(problem, private, base, &moved)))
+                Some(Findings::Concave(concave(problem, private, base, &moved, self.turn)))
             }
             _ => None,
         })
@@ -182,10 +190,20 @@ fn noise(problem: &Problem, base: &Evaluation, middle: &[f64], far: &[f64]) -> F
     Findings::Noise { noise: by_agent(&noise), jumps: by_agent(&jumps), terms }
 }
 
-fn concave(problem: &Problem, private: &[bool], base: &Evaluation, moved: &Proposals) -> Vec<(usize, bool)> {
+/// The player of this agent whose turn it is, and its place in the joint point.
+pub(super) fn mover(problem: &Problem, agent: usize, turn: usize) -> Option<(&Block, Range<usize>)> {
+    let ((player, span), first) = (problem.blocks()[agent].each_player().nth(turn)?, problem.span(agent).start);
+    Some((player, first + span.start..first + span.end))
+}
+
+fn concave(problem: &Problem, private: &[bool], base: &Evaluation, moved: &Proposals, turn: usize) -> Vec<(usize, bool)> {
     let (step, change) =
         (difference(&moved.point, base.point()), difference(&moved.operator, &base.operator));
-    let is_concave = |(agent, (block, span)): &(usize, (&crate::problem::Block, std::ops::Range<usize>))| {
+    let is_concave = |(agent, (block, span)): &(usize, (&Block, Range<usize>))| {
+        // Teammates give way a little, and what that does to the player's gradient is not its own curvature.
+        let whole = problem.span(*agent);
+        let of_mates = norm(&step[whole.start..span.start]).hypot(norm(&step[span.end..whole.end]));
+        let by_mates = if of_mates > 0.0 { GIVE * norm(&change[whole]) * of_mates / norm(&step[span.clone()]) } else { 0.0 };
         let (step, change) = (&step[span.clone()], &change[span.clone()]);
         let terms = step.iter().zip(change).map(|(step, change)| (step * change).abs()).sum::<f64>();
         let bend = dot(step, change) + block.penalty.l2 * dot(step, step);
@@ -197,8 +215,8 @@ fn concave(problem: &Problem, private: &[bool], base: &Evaluation, moved: &Propo
             )
         });
         let floor = 10.0 * base.blocks[*agent] + SPACING * SPACING * norm(&base.operator[span.clone()]);
-        !block.team && bend + by_term < -CONCAVE * terms && norm(change) > floor
+        !block.team && bend + by_term < -CONCAVE * terms && norm(change) > floor + by_mates
     };
-    let concave = problem.parts().enumerate().filter(is_concave);
+    let concave = (0..private.len()).filter_map(|agent| Some((agent, mover(problem, agent, turn)?))).filter(is_concave);
     concave.map(|(agent, (_, mut span))| (agent, span.all(|at| base.is_held(at)))).collect()
 }

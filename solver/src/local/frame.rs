@@ -95,12 +95,10 @@ pub(super) struct Local<'a, 'p> {
 
 impl Local<'_, '_> {
     pub fn record(&mut self, gradient: &[f64]) {
-        let sign = self.block.sign();
-        self.frame
-            .operator
-            .iter_mut()
-            .zip(gradient)
-            .for_each(|(operator, gradient)| *operator = sign * gradient);
+        for (player, span) in self.block.each_player() {
+            let (sign, operator) = (player.sign(), &mut self.frame.operator[span.clone()]);
+            operator.iter_mut().zip(&gradient[span]).for_each(|(operator, gradient)| *operator = sign * gradient);
+        }
         self.frame.calls += 1;
     }
 

@@ -140,6 +140,14 @@ impl Stepper {
         }
     }
 
+    /// The first round from a new start, if the method is stuck in a game that is not monotone and has one left.
+    pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
+        match self {
+            Self::Auto(method) if method.is_stuck(context) => method.start_anew(context),
+            _ => None,
+        }
+    }
+
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
         match self {
             Self::Auto(method) => method.step(context, answers),

@@ -8,6 +8,9 @@ impl Block {
     /// dropped in silence.
     #[doc(hidden)]
     pub fn check_against(&self, held: &Block, private_term: bool) -> Result<(), Error> {
+        if !(self.players.is_empty() && held.players.is_empty()) {
+            return self.check_players_against(held, private_term);
+        }
         let sense = |block: &Block| if block.sense == Sense::Maximize { "maximize" } else { "minimize" };
         let pair =
             |field, held: &str, own: &str| (field, format!("the session has {held}, and the agent {own}"));
@@ -35,6 +38,30 @@ impl Block {
         Err(Error::new(field, format!("{why}; declare the agent as its session does"))
             .within("agent", &held.name))
     }
+
+    /// A team works out for itself what its players see, and with a private term their public ones too.
+    fn check_players_against(&self, held: &Block, private_term: bool) -> Result<(), Error> {
+        let names = |team: &Block| team.players.iter().map(|player| player.name.clone()).collect::<Vec<_>>();
+        let refuse = |field, why: String, name: &str| {
+            Err(Error::new(field, format!("{why}; declare the team as its session does")).within("agent", name))
+        };
+        if names(self) != names(held) {
+            let why = format!("the session has {:?}, and the agent {:?}", names(held), names(self));
+            return refuse("players", why, &held.name);
+        }
+        for (own, held) in self.players.iter().zip(&held.players) {
+            own.check_against(held, private_term)?;
+            if private_term {
+                held.check_against(own, true).or_else(|error| {
+                    refuse("players", format!("the agent leaves out a part of the session's ({})", error.field), &held.name)
+                })?;
+            }
+            if own.sees != held.sees {
+                return refuse("sees", "the session declares another one than the agent".into(), &held.name);
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The domain with a number for each coordinate, where one can stand for all.
@@ -43,6 +70,10 @@ fn spread(domain: &Domain, size: usize) -> Domain {
     match domain {
         Domain::Box { lower, upper } => Domain::Box { lower: each(lower), upper: each(upper) },
         Domain::Ball { centre, radius } => Domain::Ball { centre: each(centre), radius: *radius },
+        &Domain::Budget { ref lower, ref upper, total, exact } => {
+            Domain::Budget { lower: each(lower), upper: each(upper), total, exact }
+        }
+        Domain::Product(parts) => Domain::Product(parts.iter().map(|(size, part)| (*size, spread(part, *size))).collect()),
         other => other.clone(),
     }
 }

@@ -21,7 +21,7 @@ pub enum Sense {
     Maximize,
 }
 
-/// Which other blocks an agent is sent.
+/// Which other players an agent is sent. A lone agent is one player, and a team's players count one by one.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sees {
@@ -32,6 +32,13 @@ pub enum Sees {
     Named(Vec<String>),
     /// Only the sum of the other blocks, which must all have one size.
     Sum,
+    /// The sum of some players, and others on their own.
+    SumOf {
+        /// Players of one size. The one that sees is left out of the sum, so all of them can have the same list.
+        summed: Vec<String>,
+        /// Players of any size; possibly none.
+        named: Vec<String>,
+    },
 }
 
 /// The variables of one agent. Everything here is public; [`Problem::new`](super::Problem::new) checks it.
@@ -66,6 +73,8 @@ pub struct Block {
     pub cost: f64,
     /// A name for each variable, or none. They label results, and an agent can check its order against them.
     pub names: Vec<String>,
+    /// The players of a block that [`Block::team`] made, or none.
+    pub players: Vec<Block>,
 }
 
 impl Block {
@@ -86,6 +95,7 @@ impl Block {
             tolerance: None,
             cost: 1.0,
             names: Vec::new(),
+            players: Vec::new(),
         }
     }
 
@@ -102,6 +112,9 @@ impl Block {
     /// Checks all that does not depend on the other blocks.
     pub fn validate(&self) -> Result<(), Error> {
         check_name("agent", &self.name)?;
+        if !self.players.is_empty() {
+            self.validate_team()?;
+        }
         self.validate_fields().map_err(|error| error.within("agent", &self.name))
     }
 
@@ -154,27 +167,18 @@ impl Block {
         if self.domain == Domain::Free {
             return Ok(());
         }
-        let mut nearest = x.to_vec();
-        self.prox_with(Penalty::default(), None, &mut nearest, 1.0);
-        let (away, size) = (distance(x, &nearest), norm(&nearest));
-        if away > 1e-6 * size + 1e-8 {
-            return Err(Error::new(
-                field,
-                format!("expected a point of the domain, got one {away:.3e} away"),
-            ));
-        }
-        if self.domain.simplices(self.size).next().is_none() {
-            x.copy_from_slice(&nearest);
-        }
-        // Projecting would spread a shortfall over the zeros, and the residual counts every share above zero.
-        for part in self.domain.simplices(self.size) {
-            let part = &mut x[part];
-            part.iter_mut().for_each(|x| *x = x.max(0.0));
-            let total: f64 = part.iter().sum();
-            if (total - 1.0).abs() > 8.0 * f64::EPSILON {
-                part.iter_mut().for_each(|x| *x /= total);
+        let mut mended = x.to_vec();
+        self.domain.mend(&mut mended);
+        let is_near = |near: &[f64]| distance(x, near) <= 1e-6 * norm(near) + 1e-8;
+        if !is_near(&mended) {
+            let mut nearest = x.to_vec();
+            self.domain.project(&mut nearest);
+            if !is_near(&nearest) {
+                let message = format!("expected a point of the domain, got one {:.3e} away", distance(x, &nearest));
+                return Err(Error::new(field, message));
             }
         }
+        x.copy_from_slice(&mended);
         Ok(())
     }
 
@@ -182,12 +186,17 @@ impl Block {
     pub fn first_point(&self) -> Vec<f64> {
         let mut start = self.start.clone().unwrap_or_else(|| vec![0.0; self.size]);
         if self.start.is_none() || self.admit("start", &mut start).is_err() {
-            self.prox_with(Penalty::default(), None, &mut start, 1.0);
+            self.domain.project(&mut start);
         }
         start
     }
 
-    /// Internal to Equipoise: the factor that turns the agent's gradient into the operator V.
+    /// The declared radius, or else what the domain gives, which can be infinite.
+    pub(crate) fn radius_or_reach(&self) -> f64 {
+        self.radius.unwrap_or_else(|| self.metric.stretch() * self.domain.reach(&self.first_point()))
+    }
+
+    /// Internal to Equipoise: the factor that turns a player's gradient into the operator V.
     #[doc(hidden)]
     pub fn sign(&self) -> f64 {
         if self.sense == Sense::Maximize { -1.0 } else { 1.0 }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::budget::Budget;
+use super::tree::Tree;
 use crate::error::{Error, check_positive, check_vector};
 use crate::vector::{dot, norm};
 
@@ -32,6 +34,27 @@ pub enum Domain {
         /// Above 0.
         radius: f64,
     },
+    /// `lower <= x <= upper`, adding up to at most `total`.
+    Budget {
+        /// Can be minus infinity.
+        lower: Vec<f64>,
+        /// Can be infinity.
+        upper: Vec<f64>,
+        /// Finite.
+        total: f64,
+        /// The sum must equal the total.
+        exact: bool,
+    },
+    /// A player's sequence form. Variable 0 is the empty sequence, and is 1. The actions of each information set
+    /// follow in turn; they are 0 or more, and add up to the set's parent.
+    Tree {
+        /// For each information set, the variable that leads to it, which comes before its own.
+        parents: Vec<usize>,
+        /// For each information set, the number of its actions.
+        sizes: Vec<usize>,
+    },
+    /// Consecutive domains, each with the number of its variables. None of them is a product.
+    Product(Vec<(usize, Domain)>),
 }
 
 /// Coordinate `at` of a vector that may be given as one number for all.
@@ -53,7 +76,7 @@ impl Domain {
         };
         match self {
             Self::Free | Self::Simplex => Ok(()),
-            Self::Box { lower, upper } => {
+            Self::Box { lower, upper } | Self::Budget { lower, upper, .. } => {
                 check_length("domain.lower", lower)?;
                 check_length("domain.upper", upper)?;
                 for at in 0..lower.len().max(upper.len()) {
@@ -65,7 +88,21 @@ impl Domain {
                         return Err(Error::new("domain", message));
                     }
                 }
-                Ok(())
+                self.as_budget().map_or(Ok(()), |budget| budget.validate(size))
+            }
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.validate(size),
+            Self::Product(parts) => {
+                let total = parts.iter().fold(0usize, |sum, part| sum.saturating_add(part.0));
+                if total != size || parts.iter().any(|part| part.0 == 0) {
+                    let message = format!("expected a size of 1 or more for each part, which add up to {size}, got {total}");
+                    return Err(Error::new("domain.parts", message));
+                }
+                parts.iter().enumerate().try_for_each(|(at, (size, part))| match part {
+                    Self::Product(_) => Err(Error::new("domain.parts", "a part is a product; list its parts instead")),
+                    _ => part.validate(*size).map_err(|error| {
+                        Error::new(error.field, format!("in the part at index {at}: {}", error.message))
+                    }),
+                })
             }
             Self::Simplices(sizes) => {
                 let total = sizes.iter().fold(0usize, |sum, &part| sum.saturating_add(part));
@@ -83,6 +120,34 @@ impl Domain {
                 check_vector("domain.centre", centre, centre.len())?;
                 check_positive("domain.radius", *radius)
             }
+        }
+    }
+
+    pub(super) fn as_budget(&self) -> Option<Budget<'_>> {
+        let Self::Budget { lower, upper, total, exact } = self else { return None };
+        Some(Budget { lower, upper, total: *total, exact: *exact })
+    }
+
+    /// Internal to Equipoise: the parts of a product with their coordinates, or else the domain itself.
+    #[doc(hidden)]
+    pub fn factors(&self, size: usize) -> impl Iterator<Item = (Range<usize>, &Self)> {
+        let (whole, parts) = match self {
+            Self::Product(parts) => (None, parts.as_slice()),
+            _ => (Some((size, self)), &[][..]),
+        };
+        whole.into_iter().chain(parts.iter().map(|(size, part)| (*size, part))).scan(0, |end, (size, part)| {
+            *end += size;
+            Some((*end - size..*end, part))
+        })
+    }
+
+    /// Internal to Equipoise: the records that a projection keeps, beyond a few for each variable.
+    #[doc(hidden)]
+    pub fn hinges(&self) -> usize {
+        match self {
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.moves(),
+            Self::Product(parts) => parts.iter().map(|(_, part)| part.hinges()).sum(),
+            _ => 0,
         }
     }
 
@@ -117,10 +182,15 @@ impl Domain {
                     (0..slope.len()).map(|at| slope[at] * (from[at] - entry(centre, at))).sum();
                 to_centre + radius * norm(slope)
             }
+            &Self::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.descent(slope, from),
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.descent(slope, from),
+            Self::Product(_) => {
+                self.factors(from.len()).map(|(span, part)| part.descent(&slope[span.clone()], &from[span])).sum()
+            }
         }
     }
 
-    /// The Euclidean distance from `from` to the farthest point of the domain.
+    /// The Euclidean distance from `from` to the farthest point of the domain; for a budget, a bound on it.
     pub(crate) fn reach(&self, from: &[f64]) -> f64 {
         match self {
             Self::Free => f64::INFINITY,
@@ -138,6 +208,11 @@ impl Domain {
                 .max(0.0)
                 .sqrt(),
             Self::Ball { centre, radius } => radius + from_centre(from, centre),
+            &Self::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.reach(from),
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.reach(from),
+            Self::Product(_) => {
+                self.factors(from.len()).map(|(span, part)| part.reach(&from[span]).powi(2)).sum::<f64>().sqrt()
+            }
         }
     }
 }

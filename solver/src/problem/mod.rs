@@ -2,14 +2,18 @@
 
 mod agreement;
 mod block;
+mod budget;
 mod constraint;
 mod domain;
 mod metric;
 mod penalty;
 mod rows;
+mod sight;
+mod team;
 mod term;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -22,7 +26,7 @@ pub(crate) use metric::Learnt;
 pub use metric::Metric;
 pub use penalty::Penalty;
 pub(crate) use rows::Rows;
-pub(crate) use term::add_penalty;
+pub use sight::Seen;
 
 use crate::error::{Error, check_name};
 
@@ -33,6 +37,8 @@ pub struct Problem {
     constraints: Vec<Constraint>,
     spans: Vec<Range<usize>>,
     index: HashMap<String, usize>,
+    /// For each agent and each player of a team, the agent that holds it and its place in the joint point.
+    places: HashMap<String, (usize, Range<usize>)>,
     rows: Rows,
 }
 
@@ -43,10 +49,15 @@ impl Problem {
             return Err(Error::new("agents", "expected at least one, got none"));
         }
         let (mut index, mut spans, mut size) = (HashMap::new(), Vec::new(), 0);
+        let mut places = HashMap::new();
         for (at, block) in blocks.iter().enumerate() {
             block.validate()?;
-            if index.insert(block.name.clone(), at).is_some() {
-                return Err(Error::new("name", "is used twice; rename one").within("agent", &block.name));
+            index.insert(block.name.clone(), at);
+            let team = (!block.players.is_empty()).then_some((block, 0..block.size));
+            for (named, span) in team.into_iter().chain(block.each_player()) {
+                if places.insert(named.name.clone(), (at, size + span.start..size + span.end)).is_some() {
+                    return Err(Error::new("name", "is used twice; rename one").within("agent", &named.name));
+                }
             }
             spans.push(size..size + block.size);
             size += block.size;
@@ -55,31 +66,34 @@ impl Problem {
                 return Err(Error::new("agents", message));
             }
         }
-        let size_of = |field: &str, name: &str| match index.get(name) {
-            Some(&at) => Ok(blocks[at].size),
-            None => {
-                let known: Vec<&str> = blocks.iter().take(8).map(|block| block.name.as_str()).collect();
-                Err(Error::new(field, format!("no agent is named {name:?}; expected one such as {known:?}")))
+        let rows = Rows::stack(&[], size, |_| 0);
+        let problem = Self { blocks, constraints: Vec::new(), spans, index, places, rows };
+        problem.validate_sight()?;
+        for block in problem.blocks.iter().flat_map(|block| block.players.iter().chain([block])) {
+            for name in block.lipschitz.iter().flat_map(|constants| constants.keys()) {
+                problem.size_of("lipschitz", name).map_err(|error| error.within("agent", &block.name))?;
             }
-        };
-        let odd_size = blocks.iter().find(|block| block.size != blocks[0].size);
-        for block in &blocks {
-            validate_links(block, &blocks[0], odd_size, size_of)
-                .map_err(|error| error.within("agent", &block.name))?;
         }
         let mut names = HashSet::new();
         for constraint in &constraints {
             check_name("constraint", &constraint.name)?;
             let unique = names.insert(&constraint.name);
             let checked = if unique {
-                constraint.validate(size_of)
+                constraint.validate(|field, name| problem.size_of(field, name))
             } else {
                 Err(Error::new("name", "is used twice; rename one"))
             };
             checked.map_err(|error| error.within("constraint", &constraint.name))?;
         }
-        let rows = Rows::stack(&constraints, size, |name| spans[index[name]].start);
-        Ok(Self { blocks, constraints, spans, index, rows })
+        let rows = Rows::stack(&constraints, size, |name| problem.places[name].1.start);
+        Ok(Self { constraints, rows, ..problem })
+    }
+
+    fn size_of(&self, field: &str, name: &str) -> Result<usize, Error> {
+        self.places.get(name).map(|(_, span)| span.len()).ok_or_else(|| {
+            let known: Vec<&str> = self.players().take(8).map(|(_, player, _)| player.name.as_str()).collect();
+            Error::new(field, format!("no agent is named {name:?}; expected one such as {known:?}"))
+        })
     }
 
     /// The blocks, in the order of the joint point.
@@ -107,31 +121,17 @@ impl Problem {
         self.spans[agent].clone()
     }
 
-    /// The positions of the blocks that this agent is sent one by one.
-    pub fn seen_by(&self, agent: usize) -> Vec<usize> {
-        match &self.blocks[agent].sees {
-            Sees::All => (0..self.blocks.len()).filter(|&other| other != agent).collect(),
-            Sees::Named(names) => names.iter().filter_map(|name| self.position(name)).collect(),
-            Sees::Sum => Vec::new(),
-        }
+    /// Internal to Equipoise: the position of the agent that has this name, or holds the player that has it.
+    #[doc(hidden)]
+    pub fn holder(&self, name: &str) -> Option<usize> {
+        self.places.get(name).map(|place| place.0)
     }
 
-    /// For a joint point, the sum of the other blocks in each block's place, if any agent sees a sum.
-    ///
-    /// It adds the blocks before to the blocks after. Subtracting from a total would leave traces of an
-    /// agent's own block, and could take a sum of non-negative blocks below zero.
-    pub fn sums_of_others(&self, point: &[f64]) -> Option<Vec<f64>> {
-        let size = self.blocks.iter().find(|block| block.sees == Sees::Sum)?.size;
-        let mut sums = vec![0.0; point.len()];
-        for at in size..point.len() {
-            sums[at] = sums[at - size] + point[at - size];
-        }
-        let mut after = vec![0.0; size];
-        for (sum, block) in sums.chunks_mut(size).zip(point.chunks(size)).rev() {
-            crate::vector::add_scaled(sum, 1.0, &after);
-            crate::vector::add_scaled(&mut after, 1.0, block);
-        }
-        Some(sums)
+    /// Each player, with the position of its agent and its place in the joint point.
+    pub(crate) fn players(&self) -> impl Iterator<Item = (usize, &Block, Range<usize>)> {
+        self.parts().enumerate().flat_map(|(agent, (block, whole))| {
+            block.each_player().map(move |(player, span)| (agent, player, whole.start + span.start..whole.start + span.end))
+        })
     }
 
     pub(crate) fn name(&self, agent: usize) -> &str {
@@ -152,35 +152,5 @@ impl Problem {
 
     pub(crate) fn project(&self, point: &mut [f64]) {
         self.parts().for_each(|(block, span)| block.project(&block.metric, &mut point[span]));
-    }
-}
-
-fn validate_links(
-    block: &Block,
-    first: &Block,
-    odd_size: Option<&Block>,
-    size_of: impl Fn(&str, &str) -> Result<usize, Error>,
-) -> Result<(), Error> {
-    for name in block.lipschitz.iter().flat_map(|constants| constants.keys()) {
-        size_of("lipschitz", name)?;
-    }
-    match (&block.sees, odd_size) {
-        (Sees::Named(names), _) => {
-            let mut seen = HashSet::from([&block.name]);
-            names.iter().try_for_each(|name| match seen.insert(name) {
-                true => size_of("sees", name).map(drop),
-                false => {
-                    Err(Error::new("sees", format!("expected other agents, once each; remove {name:?}")))
-                }
-            })
-        }
-        (Sees::Sum, Some(odd)) => {
-            let message = format!(
-                "a sum needs blocks of one size, but {:?} has {} and {:?} has {}",
-                first.name, first.size, odd.name, odd.size
-            );
-            Err(Error::new("sees", message))
-        }
-        _ => Ok(()),
     }
 }

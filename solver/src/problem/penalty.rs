@@ -31,4 +31,22 @@ impl Penalty {
         let high = if x < 0.0 { -self.l1 } else { self.l1 };
         (smooth + low, smooth + high)
     }
+
+    /// The same with the normal cone of these bounds.
+    #[inline(always)]
+    pub(super) fn slopes_within(&self, slope: f64, x: f64, (lower, upper): (f64, f64)) -> (f64, f64) {
+        let (low, high) = self.slopes(slope, x);
+        (if x <= lower { f64::NEG_INFINITY } else { low }, if x >= upper { f64::INFINITY } else { high })
+    }
+}
+
+#[inline(always)]
+pub(super) fn shrink(value: f64, by: f64) -> f64 {
+    value - value.max(-by).min(by)
+}
+
+/// The number nearest to zero between `low` and `high`.
+#[inline(always)]
+pub(super) fn least((low, high): (f64, f64)) -> f64 {
+    low.max(high.min(0.0))
 }

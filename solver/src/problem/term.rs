@@ -1,46 +1,87 @@
 //! A block's public term psi, its domain and penalty together: the prox and the least residual.
 
+use super::budget::Budget;
 use super::domain::{entry, from_centre};
+use super::penalty::{least, shrink};
+use super::tree::Tree;
 use super::{Block, Domain, Metric, Penalty};
 use crate::vector::{first_root, norm};
-
-#[inline(always)]
-fn shrink(value: f64, by: f64) -> f64 {
-    value - value.max(-by).min(by)
-}
-
-/// The number nearest to zero between `low` and `high`.
-#[inline(always)]
-fn least((low, high): (f64, f64)) -> f64 {
-    low.max(high.min(0.0))
-}
 
 impl Block {
     /// Moves `x` to the nearest point of the domain, in `metric`.
     pub(crate) fn project(&self, metric: &Metric, x: &mut [f64]) {
-        self.prox_with(Penalty::default(), metric.as_diagonal(), x, 1.0);
+        self.domain.prox(Penalty::default(), metric.as_diagonal(), x, 1.0);
     }
 
     /// Moves `x` to the minimiser over p of `psi(p) + weight / 2 * |p - x|^2`, in `metric`.
     pub(crate) fn prox(&self, metric: &Metric, x: &mut [f64], weight: f64) {
         if metric.as_dense().is_none() {
-            self.prox_with(self.penalty, metric.as_diagonal(), x, weight);
+            for (player, span) in self.each_player() {
+                let diagonal = metric.as_diagonal().map(|entries| &entries[span.clone()]);
+                player.domain.prox(player.penalty, diagonal, &mut x[span], weight);
+            }
         } else if self.penalty.l2 > 0.0 {
             metric.apply_function(x, |p| weight * p / (weight * p + self.penalty.l2));
         }
     }
 
-    pub(super) fn prox_with(&self, penalty: Penalty, diagonal: Option<&[f64]>, x: &mut [f64], weight: f64) {
+    pub(crate) fn has_penalty(&self) -> bool {
+        self.each_player().any(|(player, _)| player.penalty != Penalty::default())
+    }
+
+    /// Replaces `slope` by the element of least Euclidean norm in `slope + dpsi(x)`.
+    pub(crate) fn least_residual(&self, x: &[f64], slope: &mut [f64]) {
+        for (player, span) in self.each_player() {
+            player.domain.least_residual(player.penalty, &x[span.clone()], &mut slope[span]);
+        }
+    }
+
+    /// Adds to `slope` the subgradient of the penalty at `x` that makes it least.
+    pub(crate) fn add_penalty(&self, x: &[f64], slope: &mut [f64]) {
+        self.each_player().for_each(|(player, span)| add_penalty(player.penalty, &x[span.clone()], &mut slope[span]));
+    }
+}
+
+impl Domain {
+    /// Internal to Equipoise: moves `x` to the nearest point of this domain, which must be valid for its length.
+    #[doc(hidden)]
+    pub fn project(&self, x: &mut [f64]) {
+        self.prox(Penalty::default(), None, x, 1.0);
+    }
+
+    /// Moves `x`, which is in the domain but for rounding, into it. What is on a bound stays there: projecting would
+    /// spread a shortfall over the zeros, and the residual counts every share above zero.
+    pub(super) fn mend(&self, x: &mut [f64]) {
+        match self {
+            Domain::Simplex | Domain::Simplices(_) => {
+                for part in self.simplices(x.len()) {
+                    let part = &mut x[part];
+                    part.iter_mut().for_each(|x| *x = x.max(0.0));
+                    match part.iter().sum::<f64>() {
+                        total if !total.is_normal() => onto_simplex(part, |_| 1.0, 0.0),
+                        total if (total - 1.0).abs() > 8.0 * f64::EPSILON => part.iter_mut().for_each(|x| *x /= total),
+                        _ => {}
+                    }
+                }
+            }
+            &Domain::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.mend(x),
+            Domain::Tree { parents, sizes } => Tree { parents, sizes }.mend(x),
+            Domain::Product(_) => self.factors(x.len()).for_each(|(span, part)| part.mend(&mut x[span])),
+            Domain::Free | Domain::Box { .. } | Domain::Ball { .. } => self.project(x),
+        }
+    }
+
+    fn prox(&self, penalty: Penalty, diagonal: Option<&[f64]>, x: &mut [f64], weight: f64) {
         let (l1, l2) = (penalty.l1 / weight, penalty.l2 / weight);
         let stiffness = |at: usize| diagonal.map_or(1.0, |entries| entries[at]);
-        match &self.domain {
+        match self {
             Domain::Free | Domain::Box { .. } => {
                 if penalty != Penalty::default() {
                     for (at, x) in x.iter_mut().enumerate() {
                         *x = shrink(stiffness(at) * *x, l1) / (stiffness(at) + l2);
                     }
                 }
-                if let Domain::Box { lower, upper } = &self.domain {
+                if let Domain::Box { lower, upper } = self {
                     for (at, x) in x.iter_mut().enumerate() {
                         *x = x.max(entry(lower, at)).min(entry(upper, at));
                     }
@@ -48,7 +89,7 @@ impl Block {
             }
             // The l1 norm is constant on a simplex.
             Domain::Simplex | Domain::Simplices(_) => {
-                for part in self.domain.simplices(x.len()) {
+                for part in self.simplices(x.len()) {
                     let first = part.start;
                     onto_simplex(&mut x[part], |at| stiffness(first + at), l2);
                 }
@@ -66,24 +107,30 @@ impl Block {
                     x.iter_mut().enumerate().for_each(|(at, x)| *x = moved(at, *x, pull));
                 }
             }
+            &Domain::Budget { ref lower, ref upper, total, exact } => {
+                Budget { lower, upper, total, exact }.prox(x, stiffness, Penalty::new(l1, l2));
+            }
+            Domain::Tree { parents, sizes } => Tree { parents, sizes }.prox(x, stiffness, Penalty::new(l1, l2)),
+            Domain::Product(_) => {
+                for (span, part) in self.factors(x.len()) {
+                    part.prox(penalty, diagonal.map(|entries| &entries[span.clone()]), &mut x[span], weight);
+                }
+            }
         }
     }
 
     /// Replaces `slope` by the element of least Euclidean norm in `slope + d penalty(x) + normal cone(x)`.
     pub(crate) fn least_residual(&self, penalty: Penalty, x: &[f64], slope: &mut [f64]) {
-        match &self.domain {
+        match self {
             Domain::Free if penalty == Penalty::default() => {}
             Domain::Free => add_penalty(penalty, x, slope),
             Domain::Box { lower, upper } => {
                 for (at, slope) in slope.iter_mut().enumerate() {
-                    let (low, high) = penalty.slopes(*slope, x[at]);
-                    let low = if x[at] <= entry(lower, at) { f64::NEG_INFINITY } else { low };
-                    let high = if x[at] >= entry(upper, at) { f64::INFINITY } else { high };
-                    *slope = least((low, high));
+                    *slope = least(penalty.slopes_within(*slope, x[at], (entry(lower, at), entry(upper, at))));
                 }
             }
             Domain::Simplex | Domain::Simplices(_) => {
-                for part in self.domain.simplices(x.len()) {
+                for part in self.simplices(x.len()) {
                     level_on_simplex(&x[part.clone()], &mut slope[part], penalty.l2);
                 }
             }
@@ -99,12 +146,23 @@ impl Block {
                 let push = if on_rim { first_root(guess, fall) } else { 0.0 };
                 slope.iter_mut().enumerate().for_each(|(at, slope)| *slope = with(at, *slope, push));
             }
+            &Domain::Budget { ref lower, ref upper, total, exact } => {
+                Budget { lower, upper, total, exact }.least_residual(penalty, x, slope);
+            }
+            Domain::Tree { parents, sizes } => {
+                slope.iter_mut().zip(x).for_each(|(slope, x)| *slope += penalty.l1 + penalty.l2 * x);
+                Tree { parents, sizes }.least_residual(x, slope);
+            }
+            Domain::Product(_) => {
+                for (span, part) in self.factors(x.len()) {
+                    part.least_residual(penalty, &x[span.clone()], &mut slope[span]);
+                }
+            }
         }
     }
 }
 
-/// Adds to `slope` the subgradient of the penalty at `x` that makes it least.
-pub(crate) fn add_penalty(penalty: Penalty, x: &[f64], slope: &mut [f64]) {
+fn add_penalty(penalty: Penalty, x: &[f64], slope: &mut [f64]) {
     slope.iter_mut().zip(x).for_each(|(slope, &x)| *slope = least(penalty.slopes(*slope, x)));
 }
 

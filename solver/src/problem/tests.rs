@@ -22,6 +22,18 @@ fn block() -> impl Strategy<Value = Block> {
         Just(Domain::Simplex),
         Just(Domain::Simplices(vec![1, 2, 3])),
         (vector(1.0), 0.1..3.0).prop_map(|(centre, radius)| Domain::Ball { centre, radius }),
+        (vector(2.0), vector(2.0), 0.0..1.0, any::<bool>()).prop_map(|(a, b, share, exact): (_, _, f64, _)| {
+            let (lower, upper): (Vec<f64>, Vec<f64>) = a.iter().zip(&b).map(|(a, b)| (a.min(*b), a.max(*b))).unzip();
+            let total = (1.0 - share) * lower.iter().sum::<f64>() + share * upper.iter().sum::<f64>();
+            Domain::Budget { lower, upper, total, exact }
+        }),
+        (prop_oneof![Just(0.0), Just(f64::NEG_INFINITY)], 0.1..3.0, any::<bool>()).prop_map(|(lower, total, exact)| {
+            Domain::Budget { lower: vec![lower], upper: vec![f64::INFINITY], total, exact }
+        }),
+        Just(Domain::Tree { parents: vec![0, 1], sizes: vec![2, 3] }),
+        Just(Domain::Tree { parents: vec![0, 1, 1], sizes: vec![2, 2, 1] }),
+        Just(Domain::Tree { parents: vec![0, 0, 3], sizes: vec![1, 2, 2] }),
+        Just(Domain::Product(vec![(2, Domain::Simplex), (1, Domain::Free), (3, Domain::between(-1.0, 0.5))])),
     ];
     let weight = || prop_oneof![Just(0.0), 0.0..2.0];
     let diagonal = prop::option::of(prop::collection::vec(0.05..20.0, SIZE));
@@ -42,12 +54,26 @@ fn contains(domain: &Domain, x: &[f64]) -> bool {
     match domain {
         Domain::Free => true,
         Domain::Box { lower, upper } => {
-            (0..SIZE).all(|at| (entry(lower, at)..=entry(upper, at)).contains(&x[at]))
+            (0..x.len()).all(|at| (entry(lower, at)..=entry(upper, at)).contains(&x[at]))
         }
+        Domain::Budget { lower, upper, total, exact } => {
+            let (excess, rounding) = (x.iter().sum::<f64>() - total, 1e-13 * (1.0 + norm(x)));
+            contains(&Domain::Box { lower: lower.clone(), upper: upper.clone() }, x)
+                && excess <= rounding
+                && (!exact || excess >= -rounding)
+        }
+        Domain::Tree { parents, sizes } => {
+            let mut rest = x[1..].iter();
+            let mut adds_up = |(&parent, &size): (&usize, &usize)| {
+                (rest.by_ref().take(size).sum::<f64>() - x[parent]).abs() < 1e-14
+            };
+            x[0] == 1.0 && x.iter().all(|&x| x >= 0.0) && parents.iter().zip(sizes).all(&mut adds_up)
+        }
+        Domain::Product(_) => domain.factors(SIZE).all(|(span, part)| contains(part, &x[span])),
         Domain::Ball { centre, radius } => distance(x, centre) <= radius + 1e-14,
         _ => {
             x.iter().all(|&x| x >= 0.0)
-                && domain.simplices(SIZE).all(|part| (x[part].iter().sum::<f64>() - 1.0).abs() < 1e-14)
+                && domain.simplices(x.len()).all(|part| (x[part].iter().sum::<f64>() - 1.0).abs() < 1e-14)
         }
     }
 }
@@ -73,7 +99,7 @@ fn prox(block: &Block, target: &[f64], weight: f64) -> (Vec<f64>, Vec<f64>) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 6000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn a_projection_is_the_nearest_point_of_the_domain(block in block(), x in vector(10.0), other in vector(3.0), far in 0..14) {
@@ -82,8 +108,11 @@ proptest! {
         let mut normal = difference(&x, &nearest);
         block.metric.apply(1.0, &mut normal);
         prop_assert!(contains(&block.domain, &nearest));
-        prop_assert!(supports(Penalty::default(), &nearest, &normal, &other));
-        prop_assert!(distance(&projected(&block, nearest.clone()), &nearest) <= 1e-12);
+        // Where only a sum is held, a far point stays far, and has that much rounding.
+        let size = if matches!(block.domain, Domain::Budget { .. }) { 1.0 + norm(&nearest) } else { 1.0 };
+        let allowed = 1e-10 * (1.0 + norm(&normal) + (size - 1.0)) * size;
+        prop_assert!(dot(&normal, &difference(&other, &nearest)) <= allowed);
+        prop_assert!(distance(&projected(&block, nearest.clone()), &nearest) <= 1e-12 * size);
     }
 
     #[test]
@@ -97,7 +126,7 @@ proptest! {
     fn the_least_residual_is_a_residual_and_no_other_is_less(block in block(), target in vector(5.0), operator in vector(5.0), other in vector(3.0)) {
         let (x, subgradient) = prox(&block, &target, 1.0);
         let mut least = operator.clone();
-        block.least_residual(block.penalty, &x, &mut least);
+        block.least_residual(&x, &mut least);
         prop_assert!(supports(block.penalty, &x, &difference(&least, &operator), &projected(&block, other)));
         let known: Vec<f64> = operator.iter().zip(&subgradient).map(|(a, b)| a + b).collect();
         prop_assert!(dot(&least, &difference(&known, &least)) >= -1e-9 * (1.0 + dot(&known, &known)));
@@ -119,13 +148,25 @@ fn bad_declarations_name_the_agent_and_the_field() {
         Problem::new(vec![Block::new("a", 3), block], vec![]).unwrap_err().to_string()
     };
     type Spoil = fn(&mut Block);
-    let cases: [(Spoil, &str); 12] = [
+    let cases: [(Spoil, &str); 18] = [
         (|block| block.name = "a".into(), "agent \"a\": name: is used twice"),
         (|block| block.name = "a\u{1b}".into(), "agent name: expected 1 to 128 bytes"),
         (|block| block.size = usize::MAX, "agent \"b\": size: expected 1 to"),
         (|block| block.domain = Domain::between(1.0, 0.0), "the box is empty at index 0"),
         (|block| block.domain = Domain::between(f64::NAN, 0.0), "got NaN and 0"),
         (|block| block.domain = Domain::Simplices(vec![usize::MAX, 3]), "add up to 2"),
+        (|block| block.domain = Domain::Tree { parents: vec![1], sizes: vec![1] }, "a variable before 1"),
+        (|block| block.domain = Domain::Tree { parents: vec![0], sizes: vec![2] }, "the empty sequence"),
+        (|block| block.domain = Domain::Product(vec![(1, Domain::Free)]), "add up to 2, got 1"),
+        (|block| block.domain = Domain::Product(vec![(2, Domain::Product(vec![]))]), "a part is a product"),
+        (
+            |block| block.domain = Domain::Budget { lower: vec![1.0], upper: vec![2.0], total: 5.0, exact: true },
+            "the upper bounds add up to 4",
+        ),
+        (
+            |block| *block = Block::new("b", 2001).with_domain(Domain::Tree { parents: (0..2000).collect(), sizes: vec![1; 2000] }),
+            "too deep",
+        ),
         (|block| block.start = Some(vec![0.0]), "start: expected 2 numbers, got 1"),
         (
             |block| (block.domain, block.start) = (Domain::Simplex, Some(vec![1.0, 1.0])),
@@ -162,5 +203,29 @@ fn strategies_that_are_not_played_stay_exactly_zero() {
     assert!((x.iter().sum::<f64>() - 1.0).abs() < 1e-14);
     for x in [x.clone(), projected(&block, x)] {
         assert!(x[200..].iter().all(|&share| share == 0.0), "{:e}", x[200]);
+    }
+}
+
+#[test]
+fn a_deep_tree_is_projected_exactly_and_keeps_its_zeros() {
+    let random = |index: usize| crate::vector::scatter(index as u64);
+    let (mut parents, mut sizes, mut size) = (Vec::new(), Vec::new(), 1);
+    for set in 0..300 {
+        parents.push(size - 1 - (size - 1).min((random(set).abs() * 997.0) as usize % 40));
+        sizes.push(2 + set % 3);
+        size += 2 + set % 3;
+    }
+    let metric = Metric::diagonal((0..size).map(|at| 30f64.powf(random(at + 500))).collect()).unwrap();
+    let block = Block { metric, ..Block::new("a", size).with_domain(Domain::Tree { parents, sizes }) };
+    for scale in [0.01, 1.0, 100.0] {
+        let target: Vec<f64> = (0..size).map(|at| scale * random(at + 2000)).collect();
+        let (x, normal) = prox(&block, &target, 1.0);
+        let mut slope: Vec<f64> = normal.iter().map(|normal| -normal).collect();
+        // No pure strategy does better against the prox's own slope, and the residual agrees.
+        assert!(contains(&block.domain, &x) && block.domain.descent(&slope, &x) < 1e-11 * norm(&normal));
+        block.least_residual(&x, &mut slope);
+        assert!(norm(&slope) < 1e-11 * norm(&normal));
+        let again = projected(&block, x.clone());
+        assert!(x.contains(&0.0) && x.iter().zip(&again).all(|(x, again)| (*x == 0.0) == (*again == 0.0)));
     }
 }

@@ -10,6 +10,7 @@ mod depth;
 mod equilibration;
 mod extrapolation;
 mod position;
+mod random_start;
 mod safeguard;
 mod tuner;
 mod tuning;
@@ -42,6 +43,11 @@ pub(crate) struct Saved {
     weights: Arc<Weights>,
     /// The prices in the centres that were last sent.
     prices: Vec<f64>,
+    /// The agents' first weights, and the random starts that have been taken.
+    #[serde(default)]
+    first: Vec<f64>,
+    #[serde(default)]
+    starts: u32,
 }
 
 #[derive(Debug)]
@@ -108,8 +114,30 @@ impl Auto {
         problem.project(&mut point);
         let mut prices = warm.map_or_else(Vec::new, |warm| warm.prices.concat());
         prices.resize(problem.rows().len(), 0.0);
+        self.saved.first.clone_from(&weights);
         self.saved.weights = Weights::new(problem, weights, Learnt::default()).into();
         self.subproblems(context, Position::at((&point, &prices)))
+    }
+
+    /// Whether the game has shown that it is not monotone, and this start has had its rounds.
+    pub fn is_stuck(&self, context: &Context<'_>) -> bool {
+        let Context { monitor, ledger, rounds, .. } = *context;
+        let patience = START_PATIENCE.0 * (1.0 + f64::from(self.saved.starts) * START_PATIENCE.1);
+        ledger.contradicts_monotone() && rounds.saturating_sub(monitor.record_halved_at()) as f64 >= patience
+    }
+
+    /// Forgets all and sets out from a random point, unless enough of those have been tried.
+    pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
+        let Context { problem, options, ledger, .. } = *context;
+        if self.saved.starts >= RANDOM_STARTS || !options.has(Part::RandomStarts) || self.weights().is_none() {
+            return None;
+        }
+        let Saved { weights, first, starts, .. } = self.saved.clone();
+        let first = if first.len() == weights.agents.len() { first } else { weights.agents.clone() };
+        *self = Self::resume(problem, options, Saved { first: first.clone(), starts: starts + 1, ..Saved::default() });
+        self.saved.weights = Weights::new(problem, first, Learnt::default()).into();
+        let point = random_start::draw(problem, ledger, starts);
+        Some(Round::propose(self.subproblems(context, Position::at((&point, &vec![0.0; problem.rows().len()])))))
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {

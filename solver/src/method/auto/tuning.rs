@@ -119,6 +119,13 @@ pub const RETREAT: f64 = 4.0;
 /// After such a round, the share of the way to the domain's edge that a frozen point may go.
 pub const TO_THE_EDGE: f64 = 0.99;
 
+// Games that are not monotone.
+
+/// The random starts that are tried before such a game is given up.
+pub const RANDOM_STARTS: u32 = 30;
+/// The rounds without a halving that the first start gets, and the share of them that each later one gets more.
+pub const START_PATIENCE: (f64, f64) = (100.0, 0.1);
+
 // The safeguard.
 
 /// The rounds without a halving before its turn: at least, and as a share of those so far. A turn is half as long.
