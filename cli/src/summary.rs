@@ -84,6 +84,27 @@ fn plan(outcome: &Outcome, report: &Report) -> Vec<String> {
     lines
 }
 
+/// A game tree's strategies, under the labels of their information sets and actions.
+fn strategies(report: &Report) -> Vec<String> {
+    let list = |key: &str| report.get(key).and_then(Value::as_array).into_iter().flatten();
+    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+    let of_player = |(strategy, labels): (&Value, &Value)| {
+        let set = |(set, chances): (&String, &Value)| {
+            let (labels, chances) = (&labels["sets"][set], chances.as_array().into_iter().flatten());
+            let action = |(at, chance): (usize, &Value)| {
+                let label = Some(text(&labels["actions"][at])).filter(|label| !label.is_empty());
+                let chance = (chance.as_f64().unwrap_or(f64::NAN) * 1e4).round() / 1e4;
+                format!("{} {}", label.unwrap_or_else(|| format!("#{}", at + 1)), number(chance, 4))
+            };
+            let actions: Vec<String> = chances.enumerate().map(action).collect();
+            vec![set.clone(), text(&labels["label"]), actions.join(", ")]
+        };
+        let heading = row([&format!("set of {}", text(&labels["player"])), "label", "chance of each action"]);
+        section(Some(heading), strategy.as_object().into_iter().flatten().map(set).collect())
+    };
+    list("strategies").zip(list("labels")).flat_map(of_player).collect()
+}
+
 pub(crate) fn lines(outcome: &Outcome, report: &Report) -> Vec<String> {
     let mut cost = counted(outcome.rounds, "round");
     if outcome.round_trips != outcome.rounds {
@@ -114,6 +135,8 @@ pub(crate) fn lines(outcome: &Outcome, report: &Report) -> Vec<String> {
         vec![constraint.name.clone(), small(constraint.violation), numbers(&constraint.prices)]
     });
     lines.extend(section(Some(row(["constraint", "violation", "prices"])), constraints.collect()));
-    lines.extend(section(None, report_rows("", report.iter())));
+    let is_plain = |(key, _): &(&String, &Value)| !matches!(key.as_str(), "strategies" | "labels");
+    lines.extend(section(None, report_rows("", report.iter().filter(is_plain))));
+    lines.extend(strategies(report));
     lines
 }

@@ -12,13 +12,17 @@ mod error;
 mod file;
 mod game;
 mod kind;
+mod labels;
 mod limits;
 mod model;
 mod norm;
 mod plan;
+mod polymatrix;
 mod read;
 mod regression;
+mod teams;
 mod traffic;
+mod tree;
 
 pub use error::Error;
 pub use model::Model;

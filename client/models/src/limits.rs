@@ -11,6 +11,9 @@ pub(crate) const VARIABLES: usize = 100_000_000;
 /// Agents that a model makes by itself: a game's players, or fleets.
 pub(crate) const AGENTS: usize = 10_000;
 
+/// Nodes in a game tree, times its players.
+pub(crate) const TREE_ENTRIES: usize = 1 << 26;
+
 /// Nodes in a road network.
 pub(crate) const NODES: usize = 10_000_000;
 /// Columns that one party brings to a regression, whose local solve is quadratic in them.

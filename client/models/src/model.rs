@@ -14,9 +14,12 @@ use crate::file::{self, Fields};
 use crate::game::Game;
 use crate::kind::{Kind, Report, check_solution};
 use crate::plan::Plan;
+use crate::polymatrix::Polymatrix;
 use crate::read;
 use crate::regression::Regression;
+use crate::teams::{self, Lineup, Teams};
 use crate::traffic::Traffic;
+use crate::tree::Tree;
 
 /// A game that a file describes: its public declaration, its agents, and what a solution means.
 ///
@@ -25,6 +28,7 @@ pub struct Model {
     path: Option<PathBuf>,
     kind: Box<dyn Kind>,
     constraints: Vec<Fields>,
+    teams: Teams,
 }
 
 impl fmt::Debug for Model {
@@ -34,14 +38,16 @@ impl fmt::Debug for Model {
 }
 
 impl Model {
-    /// Reads a problem file, a Gambit `.nfg` file, or the row player's payoffs in a zero-sum game. An MPS or LP
+    /// Reads a problem file, a Gambit `.nfg` or `.efg` file, or the row player's payoffs in a zero-sum game. An MPS or LP
     /// file is a plan of one party, and a folder of them one of several. It opens none of the files that a problem file names.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        let mut teams = Teams::default();
         let (kind, constraints): (Box<dyn Kind>, _) = match read::extension(path).as_str() {
             _ if path.is_dir() || read::program::is_model_file(path) => {
                 (Box::new(Plan::open(path).map_err(|error| error.in_file(path))?), Vec::new())
             }
+            _ if read::efg::is_tree_file(path) => (Box::new(Tree::open(path)?), Vec::new()),
             "nfg" | "csv" | "tsv" | "txt" | "dat" | "npy" | "mtx" | "mm" => {
                 (Box::new(Game::open(path)?), Vec::new())
             }
@@ -51,16 +57,17 @@ impl Model {
                 return Err(Error::new(message).in_file(path));
             }
             _ => {
-                let root = Fields::read(path)?;
+                let root;
+                (teams, root) = Teams::take(&Fields::read(path)?)?;
                 (kind_of(&root)?, file::constraint::tables(&root)?)
             }
         };
-        Ok(Self { path: Some(path.to_owned()), kind, constraints })
+        Ok(Self { path: Some(path.to_owned()), kind, constraints, teams })
     }
 
     /// Five firms with private costs that compete by quantity in six markets.
     pub fn demo() -> Self {
-        Self { path: None, kind: Box::new(Market::new()), constraints: Vec::new() }
+        Self { path: None, kind: Box::new(Market::new()), constraints: Vec::new(), teams: Teams::default() }
     }
 
     /// This plan with its integer columns taken as continuous.
@@ -89,27 +96,37 @@ impl Model {
             Problem::new(blocks, constraints).map_err(|error| self.locate(error.into()))
         };
         let problem = declare(blocks, constraints)?;
-        if !with_constants {
+        if !with_constants && self.teams.is_empty() {
             return Ok(problem);
         }
-        let mut blocks = problem.blocks().to_vec();
-        for (agent, block) in blocks.iter_mut().enumerate().filter(|(_, block)| block.lipschitz.is_none()) {
+        let (mut blocks, teams) = (problem.blocks().to_vec(), self.teams()?);
+        let is_declared = |agent| teams.iter().any(|team| team.has_constants() && team.players.contains(&agent));
+        let is_needed = |(agent, block): &(usize, &mut Block)| with_constants && block.lipschitz.is_none() && !is_declared(*agent);
+        for (agent, block) in blocks.iter_mut().enumerate().filter(is_needed) {
             let hint = "this method needs Lipschitz constants: declare `lipschitz` for each agent, or use the method auto";
             let constants = self.kind.constants(agent, problem.blocks());
             block.lipschitz = Some(constants.map_err(|error| self.locate(error.with_hint(hint)))?);
         }
-        declare(blocks, problem.constraints().to_vec())
+        declare(teams::group(&teams, blocks).map_err(|error| self.locate(error))?, problem.constraints().to_vec())
     }
 
     /// The agent with this name. It opens the shared files and this agent's own, and no others.
     pub fn agent(&self, name: &str) -> Result<Agent> {
-        self.kind.agent(self.position(name)?).map_err(|error| self.locate(error))
+        match self.team(name)? {
+            Some(team) => team.agent(&*self.kind),
+            None => self.kind.agent(self.position(name)?),
+        }
+        .map_err(|error| self.locate(error))
     }
 
     /// Refuses a session's block that contradicts what the file declares for the agent of that name.
     pub fn check_block(&self, held: &Block) -> Result<()> {
-        let declared = self.kind.declared(self.position(&held.name)?).map_err(|error| self.locate(error))?;
+        let declared = match self.team(&held.name)? {
+            Some(team) => self.kind.blocks().and_then(|players| team.block(&players)).map(Some),
+            None => self.kind.declared(self.position(&held.name)?),
+        };
         declared
+            .map_err(|error| self.locate(error))?
             .map_or(Ok(()), |own| own.check_against(held, false))
             .map_err(|error| self.locate(error.into()))
     }
@@ -117,15 +134,24 @@ impl Model {
     /// What the model says of a result, such as a game's value. It needs every agent's files, and is
     /// empty if the session ended without a point.
     pub fn report(&self, outcome: &Outcome) -> Result<Map<String, Value>> {
-        match outcome.agents.iter().all(|agent| agent.solution.is_empty()) {
-            true => Ok(Report::new()),
-            false => self.kind.report(&self.solutions(outcome)?, outcome),
+        if outcome.agents.iter().all(|agent| agent.solution.is_empty()) {
+            return Ok(Report::new());
         }
+        let solutions = self.solutions(outcome)?;
+        let mut report = self.kind.report(&solutions, outcome)?;
+        if !self.teams.is_empty() {
+            let players = self.kind.names()?.iter().cloned().zip(solutions.iter().map(|&own| Value::from(own)));
+            report.insert("players".into(), players.collect::<Report>().into());
+        }
+        Ok(report)
     }
 
     /// What one agent can say from its own files and its own block, such as its regression weights.
     pub fn agent_report(&self, name: &str, solution: &[f64]) -> Result<Map<String, Value>> {
-        self.kind.agent_report(self.position(name)?, solution)
+        match self.team(name)? {
+            Some(team) => team.report(&*self.kind, solution),
+            None => self.kind.agent_report(self.position(name)?, solution),
+        }
     }
 
     /// Writes the link flows of a traffic problem, as CSV or TNTP by the extension of `path`.
@@ -141,23 +167,47 @@ impl Model {
             .map_err(|error| self.locate(error))
     }
 
+    fn teams(&self) -> Result<Vec<Lineup<'_>>> {
+        self.teams.lineups(&*self.kind).map_err(|error| self.locate(error))
+    }
+
+    /// The team with this name, or none for any other name but that of a team's player.
+    fn team(&self, name: &str) -> Result<Option<Lineup<'_>>> {
+        let (teams, player) = (self.teams()?, self.position(name).ok());
+        match teams.iter().find(|team| player.is_some_and(|player| team.players.contains(&player))) {
+            Some(team) => {
+                let message = format!("{} plays in the team {}; name the team", quoted(name), quoted(team.name));
+                Err(self.locate(Error::new(message)))
+            }
+            None => Ok(teams.into_iter().find(|team| team.name == name)),
+        }
+    }
+
     fn position(&self, name: &str) -> Result<usize> {
         let names = self.kind.names()?;
-        let unknown =
-            || Error::new(format!("there is no agent {}; {}", quoted(name), suggestion(name, names)));
+        let unknown = || {
+            let known: Vec<&str> = self.teams.names().chain(names.iter().map(String::as_str)).collect();
+            Error::new(format!("there is no agent {}; {}", quoted(name), suggestion(name, &known)))
+        };
         names.iter().position(|known| known == name).ok_or_else(|| self.locate(unknown()))
     }
 
     fn solutions<'a>(&self, outcome: &'a Outcome) -> Result<Vec<&'a [f64]>> {
-        let by_name: BTreeMap<_, _> =
-            outcome.agents.iter().map(|agent| (&agent.name, &agent.solution[..])).collect();
+        let mut by_name: BTreeMap<_, _> =
+            outcome.agents.iter().map(|agent| (agent.name.as_str(), &agent.solution[..])).collect();
+        let players = self.kind.blocks()?;
+        for team in self.teams()? {
+            let whole = by_name.get(team.name).copied().unwrap_or_default();
+            let parts = team.split(&players, whole).map_err(|error| self.locate(error))?;
+            by_name.extend(parts.into_iter().map(|(at, part)| (players[at].name.as_str(), part)));
+        }
         let solution = |block: &Block| {
-            let solution = by_name.get(&block.name).copied().unwrap_or_default();
+            let solution = by_name.get(block.name.as_str()).copied().unwrap_or_default();
             check_solution(&block.name, solution, block.size)
                 .map(|()| solution)
                 .map_err(|error| self.locate(error))
         };
-        self.kind.blocks()?.iter().map(solution).collect()
+        players.iter().map(solution).collect()
     }
 
     fn locate(&self, error: Error) -> Error {
@@ -173,8 +223,9 @@ type Open = fn(&Fields) -> Result<Box<dyn Kind>>;
 /// Each value of the key `model`.
 const KINDS: &[(&str, Open)] = &[
     ("affine", |root| Ok(Box::new(Affine::new(root)?))),
-    ("game", |root| Ok(Box::new(Game::new(root)?))),
+    ("game", |root| Ok(if Tree::is_named(root) { Box::new(Tree::new(root)?) } else { Box::new(Game::new(root)?) })),
     ("plan", |root| Ok(Box::new(Plan::new(root)?))),
+    ("polymatrix", |root| Ok(Box::new(Polymatrix::new(root)?))),
     ("regression", |root| Ok(Box::new(Regression::new(root)?))),
     ("traffic", |root| Ok(Box::new(Traffic::new(root)?))),
 ];

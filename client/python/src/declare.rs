@@ -28,13 +28,30 @@ fn seconds(field: &str, seconds: f64) -> Result<Duration, InvalidInput> {
 /// Told apart by their attributes, in this order.
 #[derive(FromPyObject)]
 enum Domain {
+    Product { parts: Vec<(usize, Domain)> },
+    Tree { parents: Vec<usize>, sizes: Vec<usize> },
+    Budget { total: f64, lower: Numbers, upper: Numbers, exact: bool },
     Box { lower: Numbers, upper: Numbers },
     Ball { centre: Numbers, radius: f64 },
     Simplices { sizes: Option<Vec<usize>> },
 }
 
+impl From<Domain> for eq::Domain {
+    fn from(domain: Domain) -> Self {
+        match domain {
+            Domain::Product { parts } => Self::Product(parts.into_iter().map(|(size, part)| (size, part.into())).collect()),
+            Domain::Tree { parents, sizes } => Self::Tree { parents, sizes },
+            Domain::Budget { total, lower, upper, exact } => Self::Budget { lower: lower.0, upper: upper.0, total, exact },
+            Domain::Box { lower, upper } => Self::Box { lower: lower.0, upper: upper.0 },
+            Domain::Ball { centre, radius } => Self::Ball { centre: centre.0, radius },
+            Domain::Simplices { sizes } => sizes.map_or(Self::Simplex, Self::Simplices),
+        }
+    }
+}
+
 #[derive(FromPyObject)]
 enum Sees {
+    Sum { names: Vec<String>, also: Vec<String> },
     Word(String),
     Names(Vec<String>),
 }
@@ -63,17 +80,17 @@ pub(crate) struct Block {
     tolerance: Option<f64>,
     cost: f64,
     names: Vec<String>,
+    /// Of a team, which has no other field but its name.
+    players: Vec<Block>,
 }
 
 pub(crate) fn block(fields: Block) -> Result<eq::Block, InvalidInput> {
+    if !fields.players.is_empty() {
+        return eq::Block::team(fields.name, fields.players.into_iter().map(block).collect::<Result<_, _>>()?);
+    }
     let mut block = eq::Block::new(fields.name, fields.size);
     block.sense = if fields.maximize { eq::Sense::Maximize } else { eq::Sense::Minimize };
-    block.domain = match fields.domain {
-        None => eq::Domain::Free,
-        Some(Domain::Box { lower, upper }) => eq::Domain::Box { lower: lower.0, upper: upper.0 },
-        Some(Domain::Ball { centre, radius }) => eq::Domain::Ball { centre: centre.0, radius },
-        Some(Domain::Simplices { sizes }) => sizes.map_or(eq::Domain::Simplex, eq::Domain::Simplices),
-    };
+    block.domain = fields.domain.map(Into::into).unwrap_or_default();
     block.penalty = eq::Penalty::new(fields.penalty.l1, fields.penalty.l2);
     let metric = match (fields.diagonal, fields.dense) {
         (Some(diagonal), _) => eq::Metric::diagonal(diagonal.0),
@@ -84,6 +101,7 @@ pub(crate) fn block(fields: Block) -> Result<eq::Block, InvalidInput> {
     block.sees = match fields.sees {
         Sees::Word(word) if word == "sum" => eq::Sees::Sum,
         Sees::Word(_) => eq::Sees::All,
+        Sees::Sum { names, also } => eq::Sees::SumOf { summed: names, named: also },
         Sees::Names(names) => eq::Sees::Named(names),
     };
     block.start = fields.start.map(|start| start.0);

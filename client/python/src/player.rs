@@ -7,7 +7,7 @@ use std::fmt;
 
 use equipoise_client::ndarray::{Array1, ArrayView1, ArrayViewMut1};
 use equipoise_client::{
-    Agent, Block, Fault, LocalSolver, Metric, Oracle, Others, Proposal, Prox, Subproblem,
+    Agent, Block, Fault, LocalSolver, Metric, Oracle, Others, Proposal, Prox, Subproblem, Team,
 };
 use equipoise_proto::wire::plain_text;
 use numpy::{PyArray1, PyArrayMethods, ToPyArray};
@@ -151,7 +151,7 @@ impl LocalSolver for Wrapped {
 /// A Python agent.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub(crate) struct Player {
+pub(crate) struct Callbacks {
     block: declare::Block,
     gradient: Py<PyAny>,
     convert: Py<PyAny>,
@@ -162,32 +162,53 @@ pub(crate) struct Player {
     takes_metric: bool,
 }
 
+/// What takes a seat. Told apart by their items, in this order.
+#[derive(FromPyObject)]
+pub(crate) enum Player {
+    Team {
+        #[pyo3(item)]
+        team: String,
+        #[pyo3(item)]
+        players: Vec<Callbacks>,
+    },
+    Alone(#[pyo3(from_py_with = boxed)] Box<Callbacks>),
+}
+
+impl Callbacks {
+    fn build(self) -> PyResult<(Block, Agent)> {
+        let agent =
+            Agent::new(Gradient { function: self.gradient, convert: self.convert, others: None, has_begun: false });
+        let wrapped = |function| Wrapped { function, takes_metric: self.takes_metric, metric: None };
+        let declared = declare::block(self.block).map_err(declare::invalid)?;
+        let agent = match (self.file, self.solver, self.prox) {
+            (Some(file), ..) => file.get().0.agent(&declared.names).map_err(declare::invalid)?,
+            (_, Some(solver), _) => agent.with_solver(wrapped(solver)),
+            (.., Some(prox)) => agent.with_prox(wrapped(prox)),
+            _ => agent,
+        };
+        Ok((declared, agent))
+    }
+}
+
 impl Player {
-    /// Splits each player into the part that stays with Python and the part for the background.
+    /// Splits each into the part that stays with Python and the part for the background.
     pub fn seat_all(players: Vec<Self>) -> PyResult<(Vec<Agent>, Vec<Declaration>)> {
         let split = |(at, player): (usize, Self)| {
-            let agent = Agent::new(Gradient {
-                function: player.gradient,
-                convert: player.convert,
-                others: None,
-                has_begun: false,
-            });
-            let wrapped = |function| Wrapped { function, takes_metric: player.takes_metric, metric: None };
-            let declared = declare::block(player.block).map_err(declare::invalid)?;
-            let agent = match (player.file, player.solver, player.prox) {
-                (Some(file), ..) => file.get().0.agent(&declared.names).map_err(declare::invalid)?,
-                (_, Some(solver), _) => agent.with_solver(wrapped(solver)),
-                (.., Some(prox)) => agent.with_prox(wrapped(prox)),
-                _ => agent,
+            let (declared, agent) = match player {
+                Self::Alone(callbacks) => callbacks.build()?,
+                Self::Team { team, players } => {
+                    let players = players.into_iter().map(Callbacks::build).collect::<PyResult<_>>()?;
+                    let team = Team::new(team, players).map_err(declare::invalid)?;
+                    (team.block, team.agent)
+                }
             };
-            let declaration = Declaration {
-                agent: at,
-                declared,
-                private_term: agent.has_private_term(),
-                takes_metric: agent.takes_metric(),
-            };
-            Ok((agent, declaration))
+            let (private_term, takes_metric) = (agent.has_private_term(), agent.takes_metric());
+            Ok((agent, Declaration { agent: at, declared, private_term, takes_metric }))
         };
         players.into_iter().enumerate().map(split).collect()
     }
+}
+
+fn boxed(callbacks: &Bound<'_, PyAny>) -> PyResult<Box<Callbacks>> {
+    callbacks.extract().map(Box::new)
 }

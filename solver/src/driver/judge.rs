@@ -108,7 +108,7 @@ impl Driver {
 
     /// The method's next round, unless the monitor has found an ending or needs a probe.
     pub(super) fn watch_over(&mut self, next: Result<Round, Ending>) -> Result<Round, Ending> {
-        if let Some(round) = next.is_ok().then(|| self.start_anew()).flatten() {
+        if let Some(round) = next.is_ok().then(|| self.start_anew(false)).flatten() {
             return Ok(round);
         }
         let Self { problem, options, ledger, monitor, watch, .. } = self;
@@ -139,6 +139,7 @@ impl Driver {
             self.tally.rounds,
             ledger.best_merit(problem, options) <= 1.0,
         ) {
+            Look::End(ending) if ending.status == Status::NotMonotone => self.start_anew(true).ok_or(ending),
             Look::End(ending) => self.end_at_floor(ending),
             Look::GoOn if !may_be_solved => next,
             Look::GoOn | Look::Probe => {
@@ -154,13 +155,13 @@ impl Driver {
     }
 
     /// Lets the method begin again elsewhere. The best point and the threshold stay, and the way so far is forgotten.
-    fn start_anew(&mut self) -> Option<Round> {
+    fn start_anew(&mut self, has_failed: bool) -> Option<Round> {
         let Self { problem, options, ledger, monitor, takes_metric, method, tally, .. } = self;
-        // Until its noise is known, an oracle's error can pass for a game that is not monotone. And no gap is proven in one.
-        if ledger.noise.is_empty() || options.gap.is_some() || monitor.is_running(problem) {
+        // No gap is proven in a game that is not monotone.
+        if options.gap.is_some() || !ledger.contradicts_monotone() {
             return None;
         }
-        let round = method.start_anew(&Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds })?;
+        let round = method.start_anew(&Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds }, has_failed)?;
         *monitor = Monitor::new(problem, Vec::new(), (f64::INFINITY, tally.rounds));
         method.weights().inspect(|weights| monitor.reweigh(problem, weights));
         (self.watch, self.responses, self.is_at_floor, self.retreats) = (Watch::default(), None, false, [0; 2]);

@@ -140,10 +140,10 @@ impl Stepper {
         }
     }
 
-    /// The first round from a new start, if the method is stuck in a game that is not monotone and has one left.
-    pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
+    /// The first round from a new start, if the method has one left, and the last `has_failed` or has had its rounds.
+    pub fn start_anew(&mut self, context: &Context<'_>, has_failed: bool) -> Option<Round> {
         match self {
-            Self::Auto(method) if method.is_stuck(context) => method.start_anew(context),
+            Self::Auto(method) if has_failed || method.is_stuck(context) => method.start_anew(context),
             _ => None,
         }
     }

@@ -68,41 +68,54 @@ impl Band<'_> {
         (0..used.len()).filter(|&block| used[block]).collect()
     }
 
-    /// The coupling of an agent that is sent the blocks for which `is_seen` holds.
-    pub(super) fn coupling(&self, is_seen: impl Fn(&String) -> bool) -> Result<Coupling> {
+    /// The other blocks that the rows need, all of which must be seen.
+    fn others_seen(&self, is_seen: impl Fn(&String) -> bool) -> Result<Vec<usize>> {
         let others: Vec<usize> = self.used().into_iter().filter(|&block| block != self.agent).collect();
         if let Some(unseen) = others.iter().map(|&block| &self.names[block]).find(|name| !is_seen(name)) {
             let message =
                 format!("the matrix needs the block {}, which this agent does not see", quoted(unseen));
             return Err(Error::new(message).with_hint("add it to the list"));
         }
+        Ok(others)
+    }
+
+    /// The coupling of an agent that is sent the blocks for which `is_seen` holds.
+    pub(super) fn coupling(&self, is_seen: impl Fn(&String) -> bool) -> Result<Coupling> {
+        let others = self.others_seen(is_seen)?;
         let inputs =
             others.iter().map(|&block| (Some(self.names[block].clone()), self.spans[block].len())).collect();
         Ok(Coupling { inputs, matrix: self.part(&others) })
     }
 
-    /// The coupling of an agent that is sent the sum: every other block must have the same part.
-    pub(super) fn summed_coupling(&self) -> Result<Coupling> {
-        let Some(first) = (0..self.spans.len()).find(|&block| block != self.agent) else {
-            return self.coupling(|_| true);
+    /// The coupling of an agent that is sent a sum, and perhaps blocks on their own. Those that it sees only in the
+    /// sum must have the same part.
+    pub(super) fn summed_coupling(
+        &self,
+        is_summed: impl Fn(&String) -> bool,
+        is_seen: impl Fn(&String) -> bool,
+    ) -> Result<Coupling> {
+        let counts = |block: usize| block != self.agent && is_summed(&self.names[block]);
+        let summed: Vec<usize> = (0..self.spans.len()).filter(|&block| counts(block)).collect();
+        let Some(&first) = summed.first().filter(|_| summed.iter().any(|&block| !is_seen(&self.names[block]))) else {
+            return self.coupling(is_seen);
         };
-        if let Some(odd) = self.spans.iter().position(|span| span.len() != self.rows()) {
+        let wanted = if is_summed(&self.names[self.agent]) { self.rows() } else { self.spans[first].len() };
+        if let Some(&odd) = summed.iter().find(|&&block| self.spans[block].len() != wanted) {
             let (name, size) = (quoted(&self.names[odd]), self.spans[odd].len());
             return Err(Error::new(format!(
-                "a sum needs blocks of {} numbers each, but {name} has {size}",
-                self.rows()
+                "a sum needs blocks of {wanted} numbers each, but {name} has {size}"
             )));
         }
         for row in 0..self.rows() {
             // For each column within a block: its first value, and how many blocks agree with it.
             let mut columns: BTreeMap<usize, (f64, usize)> = BTreeMap::new();
             self.for_row(row, |block, column, value| {
-                if block != self.agent {
+                if counts(block) {
                     let (first, agreeing) = columns.entry(column).or_insert((value, 0));
                     *agreeing += usize::from((value - *first).abs() <= 1e-14 * value.abs());
                 }
             });
-            if columns.values().any(|&(_, agreeing)| agreeing != self.spans.len() - 1) {
+            if columns.values().any(|&(_, agreeing)| agreeing != summed.len()) {
                 let message = format!(
                     "row {} of the matrix treats the other blocks unequally",
                     self.first_row + row + 1
@@ -112,6 +125,10 @@ impl Band<'_> {
                 );
             }
         }
-        Ok(Coupling { inputs: vec![(None, self.rows())], matrix: self.part(&[first]) })
+        let mut rest = self.others_seen(|name| is_summed(name) || is_seen(name))?;
+        rest.retain(|&block| !counts(block));
+        let named = rest.iter().map(|&block| (Some(self.names[block].clone()), self.spans[block].len()));
+        let inputs = [(None, wanted)].into_iter().chain(named).collect();
+        Ok(Coupling { inputs, matrix: self.part(&[&[first], &rest[..]].concat()) })
     }
 }

@@ -92,7 +92,10 @@ impl Affine {
     fn coupling(&self, band: &Band<'_>) -> Result<Coupling> {
         let table = &self.tables[band.agent];
         match file::block::sees(table, &self.names)? {
-            Some(Sees::Sum) => band.summed_coupling(),
+            Some(Sees::Sum) => band.summed_coupling(|_| true, |_| false),
+            Some(Sees::SumOf { summed, named }) => {
+                band.summed_coupling(|name| summed.contains(name), |name| named.contains(name))
+            }
             Some(Sees::Named(seen)) => band.coupling(|name| seen.contains(name)),
             _ => band.coupling(|_| true),
         }
@@ -124,7 +127,9 @@ impl Affine {
             let private = self.tables[agent].table("private")?.map(|table| file::block::penalty(&table)).transpose()?;
             let l2 = block.penalty.l2 + private.flatten().map_or(0.0, |penalty| penalty.l2);
             // On a simplex no variable moves alone.
-            let moves_alone = !matches!(block.domain, Domain::Simplex | Domain::Simplices(_));
+            let moves_alone = block.domain.factors(block.size).all(|(_, part)| {
+                matches!(part, Domain::Free | Domain::Box { .. } | Domain::Ball { .. } | Domain::Budget { exact: false, .. })
+            });
             if moves_alone && band.diagonal().any(|entry| block.sign() * entry + l2 < 0.0) {
                 let warning = format!(
                     "the objective of agent {} curves the wrong way, so this need not be an equilibrium; check its sense",

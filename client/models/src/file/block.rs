@@ -44,7 +44,7 @@ pub(crate) fn declare(table: Option<&Fields>, mut block: Block, names: &[String]
     Ok(block)
 }
 
-pub(super) fn check_agent(table: &Fields, key: &str, name: &str, names: &[String]) -> Result<()> {
+pub(crate) fn check_agent(table: &Fields, key: &str, name: &str, names: &[String]) -> Result<()> {
     match names.iter().any(|known| known == name) {
         true => Ok(()),
         false => {
@@ -53,29 +53,53 @@ pub(super) fn check_agent(table: &Fields, key: &str, name: &str, names: &[String
     }
 }
 
-/// The kind that a table names, once its other keys have been checked against those of that kind.
-fn kind(table: &Fields, kinds: &[(&'static str, &[&str])]) -> Result<&'static str> {
+/// The kind that a table names, once its other keys have been checked against those of that kind and `more`.
+fn kind(table: &Fields, kinds: &[(&'static str, &[&str])], more: &[&str]) -> Result<&'static str> {
     let choices: Vec<_> = kinds.iter().map(|kind| (kind.0, kind)).collect();
     let &(name, keys) = table.choice("kind", &choices)?.ok_or_else(|| table.missing("kind"))?;
-    table.check_keys(&[&["kind"], keys].concat()).map(|()| name)
+    table.check_keys(&[&["kind"], keys, more].concat()).map(|()| name)
 }
 
 pub(crate) fn domain(owner: &Fields, size: usize) -> Result<Option<Domain>> {
-    let Some(table) = owner.variant("domain")? else { return Ok(None) };
+    owner.variant("domain")?.map(|table| read_domain(&table, size, false)).transpose()
+}
+
+fn read_domain(table: &Fields, size: usize, is_part: bool) -> Result<Domain> {
     let bounds = |key, default| table.source(key).map_or(Ok(vec![default]), |source| source.bounds(size));
-    let kinds: [(_, &[_]); 5] = [
+    let sizes = || table.counts("sizes")?.ok_or_else(|| table.missing("sizes"));
+    let kinds: [(_, &[_]); 8] = [
         ("free", &[]),
         ("box", &["lower", "upper"]),
         ("simplex", &[]),
         ("simplices", &["sizes"]),
         ("ball", &["centre", "center", "radius"]),
+        ("budget", &["total", "lower", "upper", "exact"]),
+        ("tree", &["parents", "sizes"]),
+        ("product", &["parts"]),
     ];
-    Ok(Some(match kind(&table, &kinds)? {
+    Ok(match kind(table, &kinds, if is_part { &["size"] } else { &[] })? {
+        "budget" => Domain::Budget {
+            lower: bounds("lower", 0.0)?,
+            upper: bounds("upper", f64::INFINITY)?,
+            total: table.number("total")?.ok_or_else(|| table.missing("total"))?,
+            exact: table.flag("exact")?.unwrap_or(false),
+        },
+        "tree" => {
+            Domain::Tree { parents: table.indices("parents")?.ok_or_else(|| table.missing("parents"))?, sizes: sizes()? }
+        }
+        "product" if is_part => return Err(table.error("kind", "a part is a product; list its parts instead")),
+        "product" => {
+            let part = |part: &Fields| {
+                let own = part.count("size", size)?.ok_or_else(|| part.missing("size"))?;
+                Ok((own, read_domain(part, own, true)?))
+            };
+            Domain::Product(table.tables("parts")?.iter().map(part).collect::<Result<_>>()?)
+        }
         "box" => {
             Domain::Box { lower: bounds("lower", f64::NEG_INFINITY)?, upper: bounds("upper", f64::INFINITY)? }
         }
         "simplex" => Domain::Simplex,
-        "simplices" => Domain::Simplices(table.counts("sizes")?.ok_or_else(|| table.missing("sizes"))?),
+        "simplices" => Domain::Simplices(sizes()?),
         "ball" if table.has("centre") && table.has("center") => {
             return Err(table.error("center", "the centre is given twice; remove one"));
         }
@@ -84,14 +108,14 @@ pub(crate) fn domain(owner: &Fields, size: usize) -> Result<Option<Domain>> {
             radius: table.amount("radius")?.ok_or_else(|| table.missing("radius"))?,
         },
         _ => Domain::Free,
-    }))
+    })
 }
 
 pub(crate) fn penalty(owner: &Fields) -> Result<Option<Penalty>> {
     let Some(table) = owner.variant("penalty")? else { return Ok(None) };
     let weight = |key| table.amount(key)?.ok_or_else(|| table.missing(key));
     let kinds: [(_, &[_]); 3] = [("l1", &["weight"]), ("l2", &["weight"]), ("elastic_net", &["l1", "l2"])];
-    Ok(Some(match kind(&table, &kinds)? {
+    Ok(Some(match kind(&table, &kinds, &[])? {
         "l1" => Penalty::new(weight("weight")?, 0.0),
         "l2" => Penalty::new(0.0, weight("weight")?),
         _ => Penalty::new(weight("l1")?, weight("l2")?),
@@ -127,6 +151,14 @@ pub(crate) fn sees(table: &Fields, names: &[String]) -> Result<Option<Sees>> {
             seen.iter().try_for_each(|name| check_agent(table, "sees", name, names))?;
             Ok(Some(Sees::Named(seen)))
         }
-        Some(_) => Err(table.unexpected("sees", "\"all\", \"sum\" or a list of agents' names")),
+        Some(Value::Table(_)) => {
+            let Some(lists) = table.table("sees")? else { return Ok(None) };
+            lists.check_keys(&["sum", "also"])?;
+            let summed = lists.texts("sum")?.ok_or_else(|| lists.missing("sum"))?;
+            let named = lists.texts("also")?.unwrap_or_default();
+            summed.iter().chain(&named).try_for_each(|name| check_agent(table, "sees", name, names))?;
+            Ok(Some(Sees::SumOf { summed, named }))
+        }
+        Some(_) => Err(table.unexpected("sees", "\"all\", \"sum\", a list of agents' names, or { sum = [...] }")),
     }
 }

@@ -114,6 +114,17 @@ impl Fields {
         })
     }
 
+    pub(crate) fn indices(&self, key: &str) -> Result<Option<Vec<usize>>> {
+        self.typed(key, "a list of whole numbers of 0 or more", |value| {
+            value.as_list()?.iter().map(|item| number::as_whole(item.value.as_number()?)).collect()
+        })
+    }
+
+    /// A finite number of either sign.
+    pub(crate) fn number(&self, key: &str) -> Result<Option<f64>> {
+        self.typed(key, "a finite number", |value| value.as_number().filter(|x| x.is_finite()))
+    }
+
     pub(crate) fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
         let Some(text) = self.text(key)? else { return Ok(None) };
         match choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())) {
@@ -162,6 +173,17 @@ impl Fields {
         }
     }
 
+    /// This table without those of its `[[key]]` tables that have `inner`.
+    pub(crate) fn without_tables(&self, key: &str, inner: &str) -> Self {
+        let mut entries = self.entries.to_vec();
+        for (_, node) in entries.iter_mut().filter(|(known, _)| known == key) {
+            if let Value::List(items) = &mut node.value {
+                items.retain(|item| !matches!(&item.value, Value::Table(own) if own.iter().any(|(key, _)| key == inner)));
+            }
+        }
+        self.child(self.prefix.clone(), self.line, &entries)
+    }
+
     /// The `[[key]]` tables, each known in errors by its name.
     pub(crate) fn tables(&self, key: &str) -> Result<Vec<Self>> {
         let wrong = || self.unexpected(key, &format!("tables that each start with [[{key}]]"));
@@ -171,7 +193,7 @@ impl Fields {
             let name =
                 entries.iter().find(|(key, _)| key == "name").and_then(|(_, node)| node.value.as_text());
             Ok(self.child(
-                format!("{key} {}: ", name.map_or(position.to_string(), quoted)),
+                format!("{}{key} {}: ", self.prefix, name.map_or(position.to_string(), quoted)),
                 item.line,
                 entries,
             ))

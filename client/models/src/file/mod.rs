@@ -15,7 +15,7 @@ use crate::error::Result;
 /// The top-level keys of every model.
 const ROOT_KEYS: [&str; 3] = ["model", "agent", "constraint"];
 /// The keys of an agent in every model.
-const AGENT_KEYS: [&str; 5] = ["name", "radius", "lipschitz", "tolerance", "cost"];
+pub(crate) const AGENT_KEYS: [&str; 5] = ["name", "radius", "lipschitz", "tolerance", "cost"];
 
 /// Checks the keys of the file and of its `[[agent]]` tables, and returns those with their names.
 pub(crate) fn agents(
@@ -41,4 +41,19 @@ pub(crate) fn agents(
         names.push(name.to_owned());
     }
     Ok((names, tables))
+}
+
+/// The names of a game's `players`, given those of the `[[agent]]` tables. A table for each names them in order, and
+/// fewer must have the game's own names.
+pub(crate) fn name_players(root: &Fields, tables: &[String], players: Vec<String>) -> Result<Vec<String>> {
+    if tables.len() == players.len() {
+        return Ok(tables.to_vec());
+    }
+    match tables.iter().all(|name| players.contains(name)) {
+        true => Ok(players),
+        false => {
+            let (expected, found) = (players.len(), tables.len());
+            Err(root.error("agent", format!("expected {expected} agents, one for each player, found {found}")))
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 mod payoffs;
 mod player;
-mod scale;
+pub(crate) mod scale;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -16,18 +16,17 @@ use crate::blocks::{seen, slices};
 use crate::error::Result;
 use crate::file::{self, Fields, Shared};
 use crate::kind::{Kind, Report};
+use crate::labels::{MOST_LABELS, tidy};
 use crate::limits;
 use crate::read::nfg::Nfg;
 use player::{Player, joint_chances};
-
-/// The session's threshold follows the largest payoffs. A player whose typical gains are below this share
-/// of them also gets a tolerance of its own, so that one huge payoff can't hide the rest of the game.
-const HIDDEN_SHARE: f64 = 1e-3;
 
 /// What is public about a game.
 struct Table {
     names: Vec<String>,
     strategies: Vec<usize>,
+    /// For each player that has them, its strategies' labels.
+    labels: Vec<Vec<String>>,
     /// Empty if each player keeps its payoffs to itself.
     players: Vec<Arc<Player>>,
 }
@@ -35,7 +34,7 @@ struct Table {
 impl From<Nfg> for Table {
     fn from(game: Nfg) -> Self {
         let players = scale::together(&game.payoffs, &game.strategies).into_iter().map(Arc::new).collect();
-        Self { names: game.players, strategies: game.strategies, players }
+        Self { names: game.players, strategies: game.strategies, labels: game.labels, players }
     }
 }
 
@@ -82,32 +81,30 @@ impl Game {
                 return Ok(Table {
                     names: self.names.clone(),
                     strategies: strategies.collect::<Result<_>>()?,
+                    labels: Vec::new(),
                     players: Vec::new(),
                 });
             };
             let mut game = payoffs::from_key(root)?;
-            if !self.tables.is_empty() {
-                if self.tables.len() != game.players.len() {
-                    let message = format!(
-                        "expected {} agents, one for each player, found {}",
-                        game.players.len(),
-                        sizes.len()
-                    );
-                    return Err(root.error("agent", message));
+            game.players = file::name_players(root, &self.names, game.players)?;
+            for ((table, name), size) in self.tables.iter().zip(&self.names).zip(sizes) {
+                let own = game.players.iter().position(|player| player == name).map(|at| game.strategies[at]);
+                if let Some(own) = own.filter(|&own| size.is_some_and(|size| size != own)) {
+                    return Err(table.unexpected("size", &format!("{own}, as in the payoffs")));
                 }
-                game.players.clone_from(&self.names);
             }
-            match (0..sizes.len()).find(|&at| sizes[at].is_some_and(|size| size != game.strategies[at])) {
-                Some(at) => Err(self.tables[at]
-                    .unexpected("size", &format!("{}, as in the payoffs", game.strategies[at]))),
-                None => Ok(game.into()),
-            }
+            Ok(game.into())
         })
+    }
+
+    fn fields(&self, agent: usize) -> Result<Option<&Fields>> {
+        let name = &self.table()?.names[agent];
+        Ok(self.names.iter().position(|own| own == name).map(|at| &self.tables[at]))
     }
 
     fn player(&self, agent: usize) -> Result<Arc<Player>> {
         let table = self.table()?;
-        match self.tables.get(agent).and_then(|fields| fields.source("payoffs")) {
+        match self.fields(agent)?.and_then(|fields| fields.source("payoffs")) {
             Some(own) => {
                 let payoffs = own.shaped(|array| payoffs::with_shape(array, &table.strategies))?;
                 Ok(Arc::new(scale::alone(&payoffs, &table.strategies, agent)))
@@ -127,17 +124,18 @@ impl Kind for Game {
     }
 
     fn blocks(&self) -> Result<Vec<Block>> {
-        let Table { names, strategies, players } = self.table()?;
+        let Table { names, strategies, labels, players } = self.table()?;
         let spread = players.iter().map(|player| player.spread()).fold(0.0, f64::max);
+        let is_small = strategies.iter().sum::<usize>() <= MOST_LABELS;
         let block = |agent: usize| {
-            let block = Block::new(&names[agent], strategies[agent])
+            let mut block = Block::new(&names[agent], strategies[agent])
                 .with_domain(Domain::Simplex)
                 .with_sense(Sense::Maximize);
-            let mut block = file::block::declare(self.tables.get(agent), block, names)?;
+            block.names = labels.get(agent).into_iter().flatten().filter(|_| is_small).map(|label| tidy(label)).collect();
+            let mut block = file::block::declare(self.fields(agent)?, block, names)?;
             if let Some(player) = players.get(agent) {
                 block.lipschitz.iter_mut().flatten().for_each(|(_, constant)| *constant *= player.scale);
-                let hidden = player.typical().filter(|&typical| typical < HIDDEN_SHARE * spread);
-                let own = hidden.map(|typical| (1e-5 * typical).max(1e-14 * player.spread()));
+                let own = scale::tolerance(player.typical(), player.spread(), spread);
                 block.tolerance = block.tolerance.map(|tolerance| tolerance * player.scale).or(own);
             }
             Ok(block)

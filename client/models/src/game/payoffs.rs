@@ -1,11 +1,11 @@
 //! The forms in which a whole game's payoffs can be given.
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use crate::array::{Array, describe};
 use crate::error::{Error, Result};
 use crate::file::Fields;
+use crate::labels::distinct;
 use crate::limits;
 use crate::read;
 use crate::read::nfg::{self, Nfg};
@@ -44,6 +44,7 @@ fn from_array(array: Array) -> Result<Nfg> {
             Ok(Nfg {
                 players: vec!["row".into(), "column".into()],
                 strategies: shape,
+                labels: Vec::new(),
                 payoffs: vec![values, opposite],
             })
         }
@@ -87,20 +88,5 @@ pub(super) fn with_shape(array: Array, shape: &[usize]) -> Result<Vec<f64>> {
 }
 
 fn unnamed(strategies: Vec<usize>, payoffs: Vec<Vec<f64>>) -> Nfg {
-    Nfg { players: distinct(vec![String::new(); payoffs.len()]), strategies, payoffs }
-}
-
-/// Names that can name agents: short, on one line, not empty, and all different.
-fn distinct(players: Vec<String>) -> Vec<String> {
-    let mut used = HashSet::new();
-    let rename = |(number, name): (usize, String)| {
-        let words: Vec<&str> =
-            name.split(|c: char| c.is_whitespace() || c.is_control()).filter(|w| !w.is_empty()).collect();
-        let name = if words.is_empty() { format!("Player {number}") } else { words.join(" ") };
-        let short = &name[..name.floor_char_boundary(110)];
-        let mut candidates =
-            std::iter::once(short.to_owned()).chain((number..).map(|n| format!("{short} ({n})")));
-        candidates.find(|candidate| used.insert(candidate.clone())).unwrap_or_default()
-    };
-    (1..).zip(players).map(rename).collect()
+    Nfg { players: distinct(vec![String::new(); payoffs.len()]), strategies, labels: Vec::new(), payoffs }
 }

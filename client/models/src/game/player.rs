@@ -54,12 +54,8 @@ impl Player {
         self.gains.iter().fold(0.0, |most, gain| most.max(gain.abs()))
     }
 
-    /// The size of a gain that matters: the lower quartile of those that are not zero.
     pub(super) fn typical(&self) -> Option<f64> {
-        let mut sizes: Vec<f64> =
-            self.gains.iter().filter(|&&gain| gain != 0.0).map(|gain| gain.abs()).collect();
-        let quartile = sizes.len().checked_sub(1)? / 4;
-        Some(*sizes.select_nth_unstable_by(quartile, f64::total_cmp).1)
+        super::scale::typical(self.gains.iter().copied())
     }
 
     /// Writes the expected gain of each strategy, given the chance of each profile of the others.

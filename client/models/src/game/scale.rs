@@ -10,7 +10,30 @@ use super::player::Player;
 /// Differences of payoffs that the default tolerances suit, and whose squares are far from overflow.
 const ORDINARY: RangeInclusive<f64> = 1e-4..=1e30;
 /// Outside a constant-sum game, a player with a smaller share of the largest spread is scaled up.
-const SMALL_SHARE: f64 = 1.0 / 64.0;
+pub(crate) const SMALL_SHARE: f64 = 1.0 / 64.0;
+/// The session's threshold follows the largest payoffs. A player whose typical gains are below this share
+/// of them also gets a tolerance of its own, so that one huge payoff can't hide the rest of the game.
+const HIDDEN_SHARE: f64 = 1e-3;
+
+/// That tolerance, for a player with this spread in a game whose `widest` is given.
+pub(crate) fn tolerance(typical: Option<f64>, spread: f64, widest: f64) -> Option<f64> {
+    typical.filter(|&typical| typical < HIDDEN_SHARE * widest).map(|typical| (1e-5 * typical).max(1e-14 * spread))
+}
+
+/// The size of a gain that matters: the lower quartile of those that are not zero.
+pub(crate) fn typical(gains: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut sizes: Vec<f64> = gains.filter(|&gain| gain != 0.0).map(f64::abs).collect();
+    let quartile = sizes.len().checked_sub(1)? / 4;
+    Some(*sizes.select_nth_unstable_by(quartile, f64::total_cmp).1)
+}
+
+/// What to take off payoffs so that it does not swamp their differences: their median, if they all have one sign.
+pub(crate) fn offset(payoffs: impl Iterator<Item = f64>) -> f64 {
+    let mut payoffs: Vec<f64> = payoffs.collect();
+    let half = payoffs.len() / 2;
+    let has_one_sign = payoffs.iter().all(|&x| x >= 0.0) || payoffs.iter().all(|&x| x <= 0.0);
+    if has_one_sign && !payoffs.is_empty() { *payoffs.select_nth_unstable_by(half, f64::total_cmp).1 } else { 0.0 }
+}
 
 /// All the players of a game whose payoffs are in one place.
 pub(super) fn together(payoffs: &[Vec<f64>], shape: &[usize]) -> Vec<Player> {
@@ -61,12 +84,12 @@ fn shrink(largest: f64) -> f64 {
     if largest > 1e300 { 1.0 / 16.0 } else { 1.0 }
 }
 
-fn to_ordinary(spread: f64) -> f64 {
+pub(crate) fn to_ordinary(spread: f64) -> f64 {
     if ORDINARY.contains(&spread) { 1.0 } else { power_of_two(spread, 1.0) }
 }
 
 /// The factor, exact in floating point, that takes `from` near `to`.
-fn power_of_two(from: f64, to: f64) -> f64 {
+pub(crate) fn power_of_two(from: f64, to: f64) -> f64 {
     if from == 0.0 { 1.0 } else { (to.log2() - from.log2()).round().clamp(-1022.0, 1023.0).exp2() }
 }
 

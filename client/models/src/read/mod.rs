@@ -1,5 +1,7 @@
 //! File readers. Each parses bytes or text; the functions here open the file and name it in errors.
 
+pub(crate) mod efg;
+mod gambit;
 pub(crate) mod grid;
 mod matrix_csv;
 mod matrix_market;

@@ -119,11 +119,11 @@ impl Auto {
         self.subproblems(context, Position::at((&point, &prices)))
     }
 
-    /// Whether the game has shown that it is not monotone, and this start has had its rounds.
+    /// Whether a random start has had its rounds.
     pub fn is_stuck(&self, context: &Context<'_>) -> bool {
-        let Context { monitor, ledger, rounds, .. } = *context;
+        let Context { monitor, rounds, .. } = *context;
         let patience = START_PATIENCE.0 * (1.0 + f64::from(self.saved.starts) * START_PATIENCE.1);
-        ledger.contradicts_monotone() && rounds.saturating_sub(monitor.record_halved_at()) as f64 >= patience
+        self.saved.starts > 0 && rounds.saturating_sub(monitor.record_halved_at()) as f64 >= patience
     }
 
     /// Forgets all and sets out from a random point, unless enough of those have been tried.

@@ -123,7 +123,7 @@ pub const TO_THE_EDGE: f64 = 0.99;
 
 /// The random starts that are tried before such a game is given up.
 pub const RANDOM_STARTS: u32 = 30;
-/// The rounds without a halving that the first start gets, and the share of them that each later one gets more.
+/// The rounds without a halving that a random start gets, and the share of them that each adds for the next.
 pub const START_PATIENCE: (f64, f64) = (100.0, 0.1);
 
 // The safeguard.
