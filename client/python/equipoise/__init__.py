@@ -14,11 +14,14 @@
 from ._agent import Agent, Others, Proposal, Subproblem
 from ._client import Client, solve
 from ._cvxpy import cvxpy_prox
+from ._domains import Ball, Box, Budget, Product, Simplex, Tree
 from ._native import VERSION as _VERSION
 from ._options import Options
 from ._plan import Plan
-from ._problem import Ball, Block, Box, Constraint, Penalty, Simplex
+from ._polytope import Polytope
+from ._problem import Block, Constraint, Penalty, Sum
 from ._results import AgentResult, ConstraintResult, Created, History, PlanResult, Refused, Result, Session
+from ._team import Team
 
 __version__: str = _VERSION
 
@@ -28,6 +31,7 @@ __all__ = [
     "Ball",
     "Block",
     "Box",
+    "Budget",
     "Client",
     "Constraint",
     "ConstraintResult",
@@ -38,12 +42,17 @@ __all__ = [
     "Penalty",
     "Plan",
     "PlanResult",
+    "Polytope",
+    "Product",
     "Proposal",
     "Refused",
     "Result",
     "Session",
     "Simplex",
     "Subproblem",
+    "Sum",
+    "Team",
+    "Tree",
     "cvxpy_prox",
     "solve",
 ]

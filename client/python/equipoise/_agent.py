@@ -4,35 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._cvxpy import CvxpyProx
+from ._derivative import Derivative
+from ._others import Others as Others
+from ._polytope import Polytope
 from ._problem import Block, Penalty, declare_block
 from ._values import Vector, array, count, number, optional_number, vector
 
 
 # A proposal's point, subgradient, gradient, slack, calls and value.
 _Answer: TypeAlias = tuple[Vector, Vector, Vector, float, int, float | None]
-
-
-class Others(dict[str, Vector]):
-    """The other blocks that an agent sees, by name. The arrays are read-only, and can be kept."""
-
-    _sum: Vector | None = None
-
-    @property
-    def sum(self) -> Vector:
-        """The sum of the other blocks: all that an agent with `sees="sum"` is sent."""
-        if self._sum is None:
-            raise AttributeError('others.sum needs an agent that is declared with sees="sum"')
-        return self._sum
-
-    def __missing__(self, name: str) -> NoReturn:
-        seen = "only others.sum" if self._sum is not None else list(self)[:12]
-        raise KeyError(f"this agent sees no block {name!r}; it sees {seen}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,23 +78,26 @@ class Agent(Block):
     Attributes:
         gradient: `gradient(own, others)` returns the gradient of the agent's own objective in its own block.
             It can be left out if the prox or the solver holds the whole objective.
+        objective: `objective(own, others)` returns the agent's own cost or payoff, in place of `gradient`. It is
+            differentiated by JAX, PyTorch or autograd if it is written in one, and else by differences.
         prox: A private convex cost or constraint psi, whose domain lies in the public one.
             `prox(point, weight)` returns the minimiser of `psi(x) + weight / 2 * |x - point|^2` in the
             block's metric. An inexact one returns the tuple `(x, slack)`, with an array as x.
         solver: `solver(subproblem)` returns a `Proposal`, in place of the built-in local solver.
         takes_metric: Lets the server learn a weight for each variable of an agent with a prox or a solver, so
             that they can be in any units. The prox is then called as `prox(point, weight, metric)`, with the
-            metric's diagonal. Other agents, and `cvxpy_prox`, get this without asking.
+            metric's diagonal. Other agents, `Polytope` and `cvxpy_prox` get this without asking.
     """
 
     gradient: Callable[[Vector, Others], ArrayLike] | None = None
     _: KW_ONLY
+    objective: Callable[[Any, Any], Any] | None = None
     prox: Callable[..., ArrayLike | tuple[Vector, float]] | None = None
     solver: Callable[[Subproblem], Proposal] | None = None
     takes_metric: bool = False
 
 
-def declare_player(agent: Agent) -> dict[str, Any]:
+def declare_player(agent: Agent, is_alone: bool = True) -> dict[str, Any]:
     """The agent as the native part reads it."""
     if not isinstance(agent, Agent):
         raise TypeError(f"expected an Agent, got {type(agent).__name__}")
@@ -123,7 +112,7 @@ def declare_player(agent: Agent) -> dict[str, Any]:
         "takes_metric": player.takes_metric,
         "prox": None if agent.prox is None else player.prox,
         # Without a gradient, one prox is the whole subproblem.
-        "solver": solver or (player.solve_by_prox if agent.gradient is None else None),
+        "solver": solver or (player.solve_by_prox if is_alone and not player.has_gradient else None),
     }
 
 
@@ -132,7 +121,7 @@ class _Player:
 
     def __init__(self, agent: Agent, size: int) -> None:
         self.agent, self.size, self.owner = agent, size, f'agent "{agent.name}"'
-        given = [field for field in ("gradient", "prox", "solver") if getattr(agent, field) is not None]
+        given = [field for field in ("gradient", "objective", "prox", "solver") if getattr(agent, field) is not None]
         for field in given:
             if not callable(getattr(agent, field)):
                 got = type(getattr(agent, field)).__name__
@@ -141,13 +130,18 @@ class _Player:
             raise ValueError(f"{self.owner}: expected a gradient, a prox or a solver, got none")
         if "prox" in given and "solver" in given:
             raise ValueError(f"{self.owner}: a solver takes the place of the prox; give only one")
-        if given != ["gradient"] and agent.penalty not in (None, Penalty()):
+        if "gradient" in given and "objective" in given:
+            raise ValueError(f"{self.owner}: an objective takes the place of the gradient; give only one")
+        if given not in (["gradient"], ["objective"]) and agent.penalty not in (None, Penalty()):
             raise ValueError(
                 f"{self.owner}: penalty: a prox or solver is the whole term; move the penalty there"
             )
+        self.has_gradient = "gradient" in given or "objective" in given
         self.gradient: Callable[[Vector, Others], Any] = (
             (lambda own, others: np.zeros(size)) if agent.gradient is None else agent.gradient
         )
+        if agent.objective is not None:
+            self.gradient = Derivative(self.owner, agent.objective, agent.domain)
         self.metric = None if agent.metric is None else array("metric", agent.metric)
         self.private: Any = agent.prox if agent.solver is None else agent.solver
         is_dense = self.metric is not None and self.metric.ndim > 1
@@ -157,6 +151,10 @@ class _Player:
         if isinstance(self.private, CvxpyProx):
             self.private = self.private.compile(self.owner, size, self.metric if is_dense else None)
             self.takes_metric = not is_dense
+        if isinstance(self.private, Polytope):
+            if is_dense:
+                raise ValueError(f"{self.owner}: metric: a Polytope takes a diagonal one; drop the dense one")
+            self.private, self.takes_metric = self.private._within(self.owner, agent.domain, size), True
 
     def vector(self, field: str, value: Any, finite: bool = True) -> Vector:
         return vector(f"{self.owner}: {field}", value, self.size, finite)
@@ -209,7 +207,7 @@ class _Player:
             finite=False,
         )
         # The certificate asks `Agent.gradient`, so a gradient that only the solver knows would go unseen.
-        if self.agent.gradient is None and gradient.any():
+        if not self.has_gradient and gradient.any():
             raise ValueError(f"{self.owner}: the proposal has a gradient, so the agent needs `gradient` too")
         return (
             point,

@@ -8,19 +8,20 @@ from pathlib import Path
 from typing import Any, TypeAlias, Unpack, cast
 
 from . import _native
-from ._agent import Agent, declare_player
+from ._agent import Agent
 from ._options import Options, declare_game
 from ._plan import Party, Plan, match, with_plans
-from ._problem import Block, Constraint, declare_block
+from ._problem import Block, Constraint
 from ._progress import Progress, finish
 from ._results import Created, Result, Session
+from ._team import Team, declare_agent, declare_public, with_players
 from ._values import optional_number, text
 
 _File: TypeAlias = str | os.PathLike[str] | None
 
 
 def solve(
-    agents: Iterable[Agent | Plan],
+    agents: Iterable[Agent | Team | Plan],
     constraints: Iterable[Constraint] = (),
     *,
     progress: Progress = False,
@@ -35,9 +36,9 @@ def solve(
     members = [Party(agent, is_opened=True) if isinstance(agent, Plan) else agent for agent in agents]
     parties = [member for member in members if isinstance(member, Party)]
     constraints = [*match(parties), *constraints]
-    players = [member.player() if isinstance(member, Party) else declare_player(member) for member in members]
+    players = [member.player() if isinstance(member, Party) else declare_agent(member) for member in members]
     game = declare_game([player["block"] for player in players], constraints, options)
-    return with_plans(finish(_native.solve(game, players), progress), parties)
+    return with_players(with_plans(finish(_native.solve(game, players), progress), parties), members)
 
 
 class Client:
@@ -82,7 +83,7 @@ class Client:
 
     def create(
         self,
-        blocks: Iterable[Block | Plan],
+        blocks: Iterable[Block | Team | Plan],
         constraints: Iterable[Constraint] = (),
         *,
         idempotency_key: str | None = None,
@@ -95,14 +96,15 @@ class Client:
         """
         members = [Party(block, is_opened=False) if isinstance(block, Plan) else block for block in blocks]
         constraints = [*match([member for member in members if isinstance(member, Party)]), *constraints]
-        declared = [member.block() if isinstance(member, Party) else declare_block(member) for member in members]
+        declared = [member.block() if isinstance(member, Party) else declare_public(member) for member in members]
         game = declare_game(declared, constraints, options)
         return cast(Created, finish(_native.create(self._remote, game, idempotency_key)))
 
-    def join(self, session: str, agent: Agent | Plan, *, token: str, progress: Progress = False) -> Result:
+    def join(self, session: str, agent: Agent | Team | Plan, *, token: str, progress: Progress = False) -> Result:
         """Plays `agent` until the session ends, through broken connections, and returns its share.
 
         The session's block holds. The agent repeats its size and sense, and may leave out the rest.
+        A team also repeats its players' order and `sees`, and with a prox their domains, penalties and metrics.
         A callback's exception fails the session and is raised here. After Ctrl-C the agent can join again.
         """
         remote = self._remote | {"key": text("token", token)}
@@ -112,13 +114,13 @@ class Client:
             parties = [Party(agent, is_opened=True)]
             player = parties[0].player()
         else:
-            parties, player = [], declare_player(agent)
+            parties, player = [], declare_agent(agent)
         job = _native.join(remote, text("session", session), token, player, bool(progress))
-        return with_plans(finish(job, progress), parties)
+        return with_players(with_plans(finish(job, progress), parties), [agent])
 
-    def wait(self, session: str, *, progress: Progress = False) -> Result:
-        """Waits for the session's result."""
-        return cast(Result, finish(_native.watch(self._remote, text("session", session)), progress))
+    def wait(self, session: str, *, teams: Iterable[Team] = (), progress: Progress = False) -> Result:
+        """Waits for the session's result. It has the players of `teams` by name too."""
+        return with_players(finish(_native.watch(self._remote, text("session", session)), progress), teams)
 
     def watch(self, session: str) -> Generator[Session, None, None]:
         """Yields the session as it changes, up to ten times a second, the last time with its result."""

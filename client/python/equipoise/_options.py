@@ -7,7 +7,7 @@ import numpy as np
 
 from ._problem import Constraint, declare_constraint
 from ._results import Result
-from ._values import count, flat, number, suggestion, text
+from ._values import Vector, count, flat, number, suggestion, text
 
 
 class Options(TypedDict, total=False):
@@ -58,15 +58,20 @@ def _warm_start(
 ) -> tuple[Any, ...]:
     if not isinstance(earlier, Result):
         raise TypeError(f"warm_start: expected an earlier Result, got {type(earlier).__name__}")
-    for block in blocks:
+
+    def solution(block: dict[str, Any]) -> Vector:
+        if block["players"] and all(player["name"] in earlier for player in block["players"]):
+            return np.concatenate([solution(player) for player in block["players"]])
         if block["name"] not in earlier:
             raise ValueError(f"warm_start: it has no solution for the agent {block['name']!r}")
-    agents = [earlier.agents[block["name"]] for block in blocks]
-    weights = [agent.weight for agent in agents]
+        return flat("warm_start", earlier[block["name"]])
+
+    agents = [earlier.agents.get(block["name"]) for block in blocks]
+    weights = [None if agent is None else agent.weight for agent in agents]
     known = {name: flat("warm_start", each.prices) for name, each in earlier.constraints.items()}
     prices = [known.get(each["name"], np.zeros(len(each["bound"]))) for each in constraints]
     return (
-        [flat("warm_start", agent.solution) for agent in agents],
+        [solution(block) for block in blocks],
         [] if None in weights else weights,
         prices,
     )

@@ -7,41 +7,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._domains import Domain
 from ._values import Vector, array, choice, count, flat, number, optional_number, text, vector
 
 
-class Box:
-    """`lower <= x <= upper`. Each bound is one number for all coordinates or one for each; None is none."""
+class Sum:
+    """For `sees`: `others.sum` adds up the players in `names`, which have one size, except the one that sees.
 
-    def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
-        self.lower: Vector = flat("Box: lower", -np.inf if lower is None else lower)
-        self.upper: Vector = flat("Box: upper", np.inf if upper is None else upper)
+    The players in `also` are seen on their own, and can have any size.
+    """
 
-    def __repr__(self) -> str:
-        return f"Box(lower={self.lower}, upper={self.upper})"
-
-
-class Simplex:
-    """`x >= 0`, adding up to 1. With `sizes`, consecutive simplices of those sizes."""
-
-    def __init__(self, sizes: Iterable[int] | None = None) -> None:
-        if sizes is not None and not isinstance(sizes, Iterable):
-            raise TypeError("Simplex: sizes: expected a list; a single simplex is Simplex()")
-        self.sizes = None if sizes is None else [count("Simplex: sizes", size) for size in sizes]
+    def __init__(self, names: Iterable[str], *, also: Iterable[str] = ()) -> None:
+        if isinstance(names, str) or isinstance(also, str):
+            raise TypeError("Sum: expected a list of names, got one string")
+        self.names = [text("Sum: names", name) for name in names]
+        self.also = [text("Sum: also", name) for name in also]
 
     def __repr__(self) -> str:
-        return f"Simplex({self.sizes or ''})"
-
-
-class Ball:
-    """The Euclidean ball `|x - centre| <= radius`."""
-
-    def __init__(self, radius: float, centre: ArrayLike = 0.0) -> None:
-        self.radius = number("Ball: radius", radius)
-        self.centre: Vector = flat("Ball: centre", centre)
-
-    def __repr__(self) -> str:
-        return f"Ball(radius={self.radius}, centre={self.centre})"
+        return f"Sum({self.names}, also={self.also})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +47,7 @@ class Block:
         penalty: A public cost on the variables.
         metric: P in the norm `sqrt(x @ P @ x)` of the block's steps: its diagonal, or the whole matrix.
         start: The first point; by default the point of the domain nearest to zero.
-        sees: The other blocks that the agent is sent: "all", only their "sum", or a list of names.
+        sees: The other blocks that the agent is sent: "all", only their "sum", a list of names, or a `Sum`.
         team: The block holds several players, so that its "gradient" is monotone but no gradient.
         radius: A bound on the distance from the start to a solution, for `gap` and the method "dm".
         lipschitz: The gradient's Lipschitz constant in each block, by name, for the methods that need them.
@@ -77,11 +60,11 @@ class Block:
     size: int
     _: KW_ONLY
     sense: Literal["minimize", "maximize"] = "minimize"
-    domain: Box | Simplex | Ball | None = None
+    domain: Domain | None = None
     penalty: Penalty | None = None
     metric: ArrayLike | None = None
     start: ArrayLike | None = None
-    sees: Literal["all", "sum"] | Sequence[str] = "all"
+    sees: Literal["all", "sum"] | Sequence[str] | Sum = "all"
     team: bool = False
     radius: float | None = None
     lipschitz: Mapping[str, float] | None = None
@@ -96,7 +79,7 @@ class Constraint:
 
     Attributes:
         name: Unique among the constraints.
-        terms: By agent, a dense or SciPy sparse matrix with a column for each variable. A vector is one row.
+        terms: By agent or player, a dense or SciPy sparse matrix with a column for each variable. A vector is one row.
         relation: "<=", ">=" or "=".
         bound: One number for each row, or one for all.
         tolerance: The violation allowed; by default the session's tolerance, relative to the two sides.
@@ -116,8 +99,11 @@ def declare_block(block: Block) -> dict[str, Any]:
         raise TypeError(f"expected an Agent or a Block, got {type(block).__name__}")
     owner = f'agent "{text("agent name", block.name)}"'
     size = count(f"{owner}: size", block.size)
-    if not isinstance(block.domain, Box | Simplex | Ball | None):
-        raise TypeError(f"{owner}: domain: expected Box(...), Simplex() or Ball(...), got {block.domain!r}")
+    if not isinstance(block.domain, Domain | None):
+        if type(block.domain).__name__ == "Polytope":
+            raise TypeError(f"{owner}: domain: a Polytope is private; give it as the agent's prox")
+        expected = "Box(...), Simplex(), Ball(...), Budget(...), Tree(...) or Product(...)"
+        raise TypeError(f"{owner}: domain: expected {expected}, got {block.domain!r}")
     if not isinstance(block.penalty, Penalty | None):
         raise TypeError(f"{owner}: penalty: expected Penalty(l1=..., l2=...), got {block.penalty!r}")
     if isinstance(block.sees, str) and block.sees not in ("all", "sum"):
@@ -133,7 +119,7 @@ def declare_block(block: Block) -> dict[str, Any]:
         for name, constant in _mapping(f"{owner}: lipschitz", block.lipschitz or {}).items()
     }
     sees = (
-        block.sees if isinstance(block.sees, str) else [text(f"{owner}: sees", name) for name in block.sees]
+        block.sees if isinstance(block.sees, str | Sum) else [text(f"{owner}: sees", name) for name in block.sees]
     )
     return {
         "name": block.name,
@@ -151,6 +137,7 @@ def declare_block(block: Block) -> dict[str, Any]:
         "tolerance": optional_number(f"{owner}: tolerance", block.tolerance),
         "cost": number(f"{owner}: cost", block.cost),
         "names": [text(f"{owner}: names", name) for name in block.names],
+        "players": [],
     }
 
 

@@ -77,7 +77,7 @@ class History:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """How a session ended, with its best point. `result[name]` is that agent's solution.
+    """How a session ended, with its best point. `result[name]` is that agent's or player's solution.
 
     An agent that joined is shown only its own block, the constraints that it is in, and no history.
 
@@ -94,6 +94,7 @@ class Result:
         cost: For a plan, the sum of the parties' costs, at most. An agent that joined is not shown it.
         cost_bound: For a plan, a proven lower bound on the least cost, if one was found.
         plans: For each `Plan` that ran in this process, its whole plan.
+        players: The solution of each player in a team that this call was given, by name.
         oracle_cost: The gradients of all agents, each at its block's `cost`.
         agents: Each agent's share, by name.
         constraints: Each shared constraint's share, by name.
@@ -111,19 +112,22 @@ class Result:
     cost: float | None
     cost_bound: float | None
     plans: dict[str, PlanResult] = field(default_factory=dict, repr=False)
+    players: dict[str, Vector] = field(default_factory=dict, repr=False)
     oracle_cost: float = field(repr=False)
     agents: dict[str, AgentResult]
     constraints: dict[str, ConstraintResult]
     history: History = field(repr=False)
 
     def __getitem__(self, name: str) -> Vector:
+        if name in self.players:
+            return self.players[name]
         if name not in self.agents:
-            known = list(self.agents)[:12] or f"none, as the session ended as {self.status}"
+            known = [*self.agents, *self.players][:12] or f"none, as the session ended as {self.status}"
             raise KeyError(f"this result has no agent {name!r}; it has {known}")
         return self.agents[name].solution
 
     def __contains__(self, name: str) -> bool:
-        return name in self.agents
+        return name in self.agents or name in self.players
 
 
 @dataclass(frozen=True, kw_only=True)

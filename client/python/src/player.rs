@@ -52,7 +52,7 @@ fn others<'py>(py: Python<'py>, others: &Others) -> PyResult<Bound<'py, PyAny>> 
         array.readwrite().make_nonwriteable();
         array
     };
-    let mapping = CLASS.import(py, "equipoise._agent", "Others")?.call0()?.cast_into::<PyDict>()?;
+    let mapping = CLASS.import(py, "equipoise._others", "Others")?.call0()?.cast_into::<PyDict>()?;
     others.iter().try_for_each(|(name, values)| mapping.set_item(name, frozen(values)))?;
     if let Some(sum) = others.sum() {
         mapping.setattr(pyo3::intern!(py, "_sum"), frozen(sum))?;

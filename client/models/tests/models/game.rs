@@ -130,3 +130,45 @@ fn gambit_games_are_read_and_never_falsely_solved() {
         assert!(solved.outcome.status != Status::Converged || solved.number("max_regret") < 1e-4, "{path:?}");
     }
 }
+
+#[test]
+fn strategies_keep_their_labels() {
+    let text = "NFG 1 R \"\" { \"A\" \"B\" } { { \"stay\" \"go\n on\" } { \"1\" } } 1 0 2 0";
+    let problem = Folder::new(&[("g.nfg", text)]).model().problem(false).unwrap();
+    assert_eq!(problem.blocks()[0].names, ["stay", "go on"]);
+    assert!(problem.blocks()[1].names.is_empty());
+}
+
+#[test]
+fn random_starts_solve_random_general_sum_games() {
+    use rand::{RngExt, SeedableRng};
+    let (mut solved, mut at_first) = (0, 0);
+    for seed in 0..500 {
+        let (mut random, players) = (rand_chacha::ChaCha8Rng::seed_from_u64(seed), 2 + seed as usize % 3);
+        let sizes: Vec<usize> = (0..players).map(|_| random.random_range(2..=5)).collect();
+        let payoffs: Vec<f64> = (0..players * sizes.iter().product::<usize>()).map(|_| random.random()).collect();
+        let lists = format!("{{ {} }} {{ {sizes:?} }} {payoffs:?}", "\"\" ".repeat(players)).replace(['[', ']'], "");
+        let model = Folder::new(&[("g.nfg", &format!("NFG 1 R \"\" {lists}"))]).model();
+        let Solved { outcome, report } = play(&model, &Options::default());
+
+        let mixes: Vec<&[f64]> = outcome.agents.iter().map(|agent| &agent.solution[..]).collect();
+        let mut gains: Vec<Vec<f64>> = sizes.iter().map(|&size| vec![0.0; size]).collect();
+        for (mut index, payoffs) in payoffs.chunks(players).enumerate() {
+            let profile: Vec<usize> = sizes.iter().map(|size| (index % size, index /= size).0).collect();
+            for own in 0..players {
+                let chance: f64 = (0..players).filter(|&at| at != own).map(|at| mixes[at][profile[at]]).product();
+                gains[own][profile[own]] += chance * payoffs[own];
+            }
+        }
+        let regret = |(gains, mix): (&Vec<f64>, &&[f64])| {
+            gains.iter().copied().fold(0.0, f64::max) - equipoise_solver::vector::dot(gains, mix)
+        };
+        let regret = gains.iter().zip(&mixes).map(regret).fold(0.0, f64::max);
+        assert_near(&[report["max_regret"].as_f64().unwrap()], &[regret], 1e-12);
+        assert!(outcome.status != Status::Converged || regret <= 1e-5, "{seed}");
+        solved += usize::from(outcome.status == Status::Converged);
+        at_first += usize::from(outcome.rounds <= 400);
+    }
+    println!("{solved} of 500 are solved, {at_first} within 400 rounds");
+    assert!(solved >= 490, "{solved}");
+}

@@ -4,7 +4,9 @@ mod affine;
 mod files;
 mod game;
 mod regression;
+mod teams;
 mod traffic;
+mod tree;
 
 use std::path::{Path, PathBuf};
 

@@ -138,3 +138,8 @@ pub const RELAXATION: f64 = 0.95;
 pub const LAMBDA: [f64; 3] = [0.5, 0.95, 2.0];
 /// The turns after which its prices are balanced against the blocks. The proof needs an end to that.
 pub const REBALANCINGS: u32 = 10;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
+}
+
