@@ -104,6 +104,7 @@ pub enum Part {
     Restarts,
     Safeguard,
     RandomStarts,
+    Support,
 }
 
 /// Where `auto` begins, taken from an earlier result. The threshold stays that of a cold start.

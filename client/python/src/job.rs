@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use equipoise_client::{Agent, Block, Created, Error, Fault, Outcome, Session};
+use equipoise_client::{Agent, Block, Error, Fault, Session};
 use equipoise_proto::wire;
 use equipoise_solver::{Reply, Task};
 use pyo3::exceptions::{PyConnectionError, PyException, PyOSError, PyRuntimeError};
@@ -17,19 +17,12 @@ use tokio::runtime::Runtime;
 
 use crate::declare::invalid;
 use crate::player::Raised;
-use crate::report;
+use crate::report::{self, Ending};
 
 /// The longest that a signal waits to be noticed.
 const SIGNAL_PERIOD: Duration = Duration::from_millis(20);
 
 pyo3::import_exception!(equipoise._results, Refused);
-
-pub(crate) enum Ending {
-    Outcome(Outcome),
-    Created(Created),
-    Sessions(Vec<Session>),
-    Token(String),
-}
 
 pub(crate) enum Failure {
     Client(Box<Error>),

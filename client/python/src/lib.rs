@@ -15,8 +15,9 @@ use equipoise_client::Client;
 use pyo3::prelude::*;
 
 use declare::{Game, Remote};
-use job::{Ending, Job};
+use job::Job;
 use player::Player;
+use report::Ending;
 
 /// The system's allocator returns each large vector to the kernel, and the page faults cost more than a round.
 #[global_allocator]

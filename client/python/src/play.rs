@@ -7,16 +7,9 @@ use equipoise_client::{Block, Client, Error, Options, Outcome, Problem, Seat};
 use equipoise_server::Server;
 use tokio::task::JoinSet;
 
-use crate::job::{Ask, Ending, Failure, Inbox};
-
-/// What the background knows of a Python agent.
-pub(crate) struct Declaration {
-    /// Its position among the job's agents.
-    pub agent: usize,
-    pub declared: Block,
-    pub private_term: bool,
-    pub takes_metric: bool,
-}
+use crate::job::{Ask, Failure, Inbox};
+use crate::player::Declaration;
+use crate::report::Ending;
 
 impl Declaration {
     async fn play(self, client: &Client, session: &str, token: &str, inbox: Inbox) -> Result<Outcome, Error> {

@@ -17,7 +17,6 @@ use pyo3::types::{PyDict, PyType};
 
 use crate::declare::{self, Numbers, numbers};
 use crate::plan::Party;
-use crate::play::Declaration;
 
 const SUMMARY_CHARACTERS: usize = 200;
 
@@ -160,6 +159,15 @@ pub(crate) struct Callbacks {
     /// A model file, which takes the place of the callbacks.
     file: Option<Py<Party>>,
     takes_metric: bool,
+}
+
+/// What the background knows of a Python agent.
+pub(crate) struct Declaration {
+    /// Its position among the job's agents.
+    pub agent: usize,
+    pub declared: Block,
+    pub private_term: bool,
+    pub takes_metric: bool,
 }
 
 /// What takes a seat. Told apart by their items, in this order.

@@ -2,12 +2,18 @@
 
 use std::time::SystemTime;
 
-use equipoise_client::{AgentOutcome, AgentState, ConstraintOutcome, Outcome, Sample, Session};
+use equipoise_client::{AgentOutcome, AgentState, ConstraintOutcome, Created, Outcome, Sample, Session};
 use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::job::Ending;
+/// What a call in the background ends with.
+pub(crate) enum Ending {
+    Outcome(Outcome),
+    Created(Created),
+    Sessions(Vec<Session>),
+    Token(String),
+}
 
 type Built<'py> = PyResult<Bound<'py, PyAny>>;
 

@@ -60,7 +60,7 @@ struct Norm<'a> {
 
 impl Norm<'_> {
     fn share(&self) -> f64 {
-        if self.is_coupled { knob("DIS", DISPLACEMENT) } else { 0.0 }
+        if self.is_coupled { DISPLACEMENT } else { 0.0 }
     }
 
     fn size(&self, error: &[f64]) -> f64 {
@@ -100,12 +100,14 @@ impl Norm<'_> {
 pub(super) struct Accelerated {
     mixer: Mixer,
     depth: Depth,
+    /// The records that memory allows, and those of them that are lent.
+    capacity: usize,
+    lent: usize,
     /// The last record that was accepted, while a mixed point is on trial.
     accepted: Option<Shared>,
     /// The least error since the history began, and the latest.
     least: f64,
     latest: f64,
-    face: Vec<bool>,
     extrapolation: Extrapolation,
 }
 
@@ -115,24 +117,30 @@ impl Accelerated {
         let most = match options.without {
             Some(Part::Mixing) => 0,
             Some(Part::LongHistory) => RECORDS.1 / 4,
-            _ => knob("REC", problem.most_records() as f64) as usize,
+            _ => problem.most_records(),
         };
         let capacity = (options.mixing_memory / (8 * (3 * size + 2 * rows) as u64)).min(most as u64) as usize;
         let mixer = Mixer::new(capacity, options.has(Part::Summing), size + rows, 2 * size + rows);
         Self {
             mixer,
             depth: Depth::new(capacity),
+            capacity,
+            lent: 0,
             accepted: None,
             least: 0.0,
             latest: 0.0,
-            face: Vec::new(),
             extrapolation: Extrapolation::default(),
         }
     }
 
     /// The records that can be mixed.
     pub fn capacity(&self) -> usize {
-        self.mixer.capacity
+        self.capacity
+    }
+
+    /// Leaves the memory of so many records to another use.
+    pub fn lend(&mut self, records: usize) {
+        self.lent = records;
     }
 
     pub fn restart(&mut self) {
@@ -166,7 +174,7 @@ impl Accelerated {
         let error = norm.size(&record[error_from..]);
         let best = context.ledger.best.as_ref().map_or(f64::MAX, |best| best.residual);
         self.depth.observe(context.rounds, self.mixer.depth(), best);
-        self.mixer.capacity = self.depth.limit;
+        self.mixer.capacity = self.depth.limit.min(self.capacity.saturating_sub(self.lent)).min(knob("REC", 1e9) as usize);
         let mut state = match self.extrapolation.land(context.rounds, error, &record[error_from..][..size]) {
             Landing::Retry(state) => state,
             Landing::Good => {
@@ -177,7 +185,7 @@ impl Accelerated {
             }
             Landing::None => self.mix(context, &norm, record.into(), error),
         };
-        let optimism = if self.mixer.depth() == 0 { 1.0 } else { knob("OPT", OPTIMISM) }
+        let optimism = if self.mixer.depth() == 0 { 1.0 } else { OPTIMISM }
             * f64::from(context.options.has(Part::Optimism));
         let frozen = weights.joint(problem).descend(&state[..size], optimism, &state[error_from..]);
         let prices = state[size..error_from].to_vec();
@@ -189,32 +197,18 @@ impl Accelerated {
     fn mix(&mut self, context: &Context<'_>, norm: &Norm<'_>, record: Shared, error: f64) -> Vec<f64> {
         let (weigh, has_prices) = (|error: &[f64]| norm.weigh(error), !norm.weights.prices.is_empty());
         let is_stale = (has_prices && error > RISEN * self.least)
-            || (error > self.latest && error > knob("MIS", MISPREDICTED) * self.mixer.predicted);
+            || (error > self.latest && error > MISPREDICTED * self.mixer.predicted);
         match self.accepted.take() {
-            Some(accepted) if error > knob("REJ", REJECTED[usize::from(has_prices)]) * self.least || error.is_nan() => {
-                if knob("LOG", 0.0) > 0.0 { eprintln!("{} rejected {}", context.rounds, self.mixer.depth()); }
+            Some(accepted) if error > REJECTED[usize::from(has_prices)] * self.least || error.is_nan() => {
                 self.mixer.forget();
                 self.mixer.push(accepted, self.latest, &weigh);
                 return self.mixer.mix();
             }
             Some(_) if is_stale && context.options.has(Part::Forgetting) => {
-                self.mixer.drop_oldest((knob("ST1", 60.0) as usize).min((knob("ST0", STALE.0) * self.mixer.depth() as f64).ceil() as usize))
+                self.mixer.drop_oldest(STALE.1.min((STALE.0 * self.mixer.depth() as f64).ceil() as usize))
             }
             Some(_) => self.least = self.least.min(error),
             None => self.least = error,
-        }
-        if knob("LOG", 0.0) > 0.0 && context.rounds % knob("LOG", 0.0) as u64 == 0 { eprintln!("{} depth {} err {error:.2e} pred {:.2e} w {:.2e} {:.2e} supp {} gap {:.1e}", context.rounds, self.mixer.depth(), self.mixer.predicted, norm.weights.agents[0], norm.weights.agents[1], record[..context.problem.size()].iter().filter(|x| **x > 0.0).count(), context.ledger.best.as_ref().and_then(|b| b.candidate.gap_bound).unwrap_or(0.0)); }
-        if knob("FACE", 0.0) > 0.0 {
-            let face: Vec<bool> = record[..context.problem.size()].iter().map(|x| *x != 0.0).collect();
-            let changes = face.iter().zip(&self.face).filter(|(a, b)| a != b).count() as f64;
-            let share = changes / face.iter().filter(|x| **x).count().max(1) as f64;
-            let keep = knob("FK", 0.0);
-            self.mixer.damping = keep * self.mixer.damping + (1.0 - keep) * (knob("FACE", 0.0) * share).min(knob("FMAX", 0.3));
-            self.face = face;
-        }
-        if knob("LM", 0.0) > 0.0 {
-            let miss = (error / self.mixer.predicted.max(1e-300)).powi(2) - 1.0;
-            self.mixer.damping = 0.8 * self.mixer.damping + 0.2 * knob("LM", 0.0) * miss.clamp(0.0, 1.0);
         }
         self.latest = error;
         self.mixer.push(record.clone(), error, &weigh);

@@ -38,7 +38,6 @@ pub(super) struct Mixer {
     error: f64,
     /// The error that the last mix should have if the records fit one affine map.
     pub predicted: f64,
-    pub damping: f64,
     columns: VecDeque<Vec<f64>>,
     is_long: VecDeque<bool>,
     /// The sum that will be the next long column, and the number of columns in it.
@@ -133,7 +132,7 @@ impl Mixer {
         products.truncate(self.depth());
         products.iter_mut().zip(&self.sizes).for_each(|(product, other)| *product /= size * other);
         // A column far smaller than the error could only be used by a jump far outside what the records show.
-        let ridge = super::tuning::knob("RID", RIDGE).max(self.damping) * (super::tuning::knob("RA", 1.0) + super::tuning::knob("RB", 1.0) * (self.error / size).powi(2).min(1e30)) + RIDGE * (1.0 + (self.error / size).powi(2).min(1e30));
+        let ridge = RIDGE * (1.0 + (self.error / size).powi(2).min(1e30));
         self.factor.push(&products, ridge);
         self.products.push_back(with_last / size);
         self.sizes.push_back(size);

@@ -17,7 +17,7 @@ pub(super) struct Depth {
 
 impl Depth {
     pub fn new(capacity: usize) -> Self {
-        Self { limit: capacity, full_since: None, rate_before: None, is_final: capacity <= RECORDS.1 || knob("FIN", 0.0) > 0.0 }
+        Self { limit: capacity, full_since: None, rate_before: None, is_final: capacity <= RECORDS.1 }
     }
 
     /// Takes the records in the history, and the least residual so far.

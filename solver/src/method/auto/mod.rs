@@ -9,9 +9,11 @@ mod cholesky;
 mod depth;
 mod equilibration;
 mod extrapolation;
+mod interior;
 mod position;
 mod random_start;
 mod safeguard;
+mod support;
 mod tuner;
 mod tuning;
 
@@ -22,6 +24,7 @@ use equilibration::Equilibration;
 use position::Position;
 use safeguard::Safeguard;
 use serde::{Deserialize, Serialize};
+use support::Support;
 use tuner::Tuner;
 use tuning::*;
 
@@ -59,6 +62,7 @@ pub(crate) struct Auto {
     accelerated: Accelerated,
     tuner: Tuner,
     equilibration: Equilibration,
+    support: Support,
     safeguard: Option<Safeguard>,
     /// During the safeguard's turn, its last round and the position from which the accelerated step goes on.
     turn: Option<(u64, Position)>,
@@ -92,6 +96,7 @@ impl Auto {
             tuner: Tuner::new(accelerated.capacity(), !saved.weights.agents.is_empty()),
             accelerated,
             equilibration: Equilibration::default(),
+            support: Support::default(),
             safeguard: None,
             turn: None,
             turned_at: 0,
@@ -211,6 +216,12 @@ impl Auto {
         if is_astray || is_wild {
             return self.retreat(context, 2);
         }
+        if let Some(mix) = evaluation.as_ref().and_then(|at| self.mix_on_support(context, at)) {
+            self.proposed = None;
+            self.accelerated.restart();
+            let evaluate = Some(new.candidate());
+            return Round { evaluate, propose: Some(self.subproblems(context, Position::at((&mix, &[])))) };
+        }
         let was_coupled = self.tuner.is_coupled;
         let fitted = match (self.proposed.take().zip(evaluation), probed) {
             (Some((old, at)), _) => {
@@ -257,6 +268,14 @@ impl Auto {
         }
         let position = self.go_on_or_hand_over(context, position);
         Round { evaluate, propose: Some(self.subproblems(context, position)) }
+    }
+
+    /// A far better point than `at`, if the game is a matrix game whose support has settled.
+    fn mix_on_support(&mut self, context: &Context<'_>, at: &Evaluation) -> Option<Vec<f64>> {
+        let capacity = if context.options.has(Part::Support) { self.accelerated.capacity() } else { 0 };
+        let mix = self.support.observe(context, &self.curvatures, capacity, at);
+        self.accelerated.lend(self.support.records());
+        mix
     }
 
     /// Takes over any new weights. Returns a position if the accelerated step must start anew from it: the

@@ -71,7 +71,6 @@ impl Tuner {
     /// `capacity` is the number of records that can be mixed.
     pub fn new(capacity: usize, is_calibrated: bool) -> Self {
         let (plain, mixed, enough) = COUPLING;
-        let mixed = knob("AIM", mixed);
         Self {
             aim: plain + (mixed - plain) * (capacity as f64 / enough).min(1.0),
             is_calibrated,

@@ -104,6 +104,19 @@ pub const TOLERATED: (f64, f64, f64) = (3.0, 0.3, 1.5);
 /// Its greatest length, over the error. Farther on, rounding would hide that there is no solution.
 pub const LONGEST: f64 = 2e13;
 
+// Mixing on the support.
+
+/// The most strategies that a player may have in use, over the records that memory allows.
+pub const SPAN_SHARE: f64 = 1.2;
+/// The greatest rounding error of a direction that is kept.
+pub const SPAN_ERROR: f64 = 1e-5;
+/// The rounds between linear programs: at least, and one for so many directions. The wait doubles with each.
+pub const SPAN_WAIT: (u64, u64) = (5, 20);
+/// The share of the gap to which a linear program is solved.
+pub const SPAN_FALL: f64 = 1e-6;
+/// The share of the gap below which its answer is worth the loss of the history.
+pub const SPAN_GAIN: f64 = 0.3;
+
 // Trouble.
 
 /// A residual this many times the leader's means that the accelerated step is unstable.
