@@ -105,6 +105,7 @@ pub enum Part {
     Safeguard,
     RandomStarts,
     Support,
+    Reach,
 }
 
 /// Where `auto` begins, taken from an earlier result. The threshold stays that of a cold start.

@@ -9,13 +9,14 @@ use serde::Serialize;
 use super::Settings;
 use crate::families::{self, GUISES, Planted, random_monotone};
 
-const PARTS: [(&str, Part); 10] = [
+const PARTS: [(&str, Part); 11] = [
     ("optimism", Part::Optimism),
     ("mixing", Part::Mixing),
     ("long history", Part::LongHistory),
     ("summing", Part::Summing),
     ("forgetting", Part::Forgetting),
     ("extrapolation", Part::Extrapolation),
+    ("support", Part::Support),
     ("balancing", Part::Balancing),
     ("equilibration", Part::Equilibration),
     ("restarts", Part::Restarts),

@@ -1,4 +1,7 @@
 use equipoise_solver::Method;
+use equipoise_solver::vector::dot;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::*;
 
@@ -141,10 +144,9 @@ fn strategies_keep_their_labels() {
 
 #[test]
 fn random_starts_solve_random_general_sum_games() {
-    use rand::{RngExt, SeedableRng};
     let (mut solved, mut at_first) = (0, 0);
     for seed in 0..500 {
-        let (mut random, players) = (rand_chacha::ChaCha8Rng::seed_from_u64(seed), 2 + seed as usize % 3);
+        let (mut random, players) = (ChaCha8Rng::seed_from_u64(seed), 2 + seed as usize % 3);
         let sizes: Vec<usize> = (0..players).map(|_| random.random_range(2..=5)).collect();
         let payoffs: Vec<f64> = (0..players * sizes.iter().product::<usize>()).map(|_| random.random()).collect();
         let lists = format!("{{ {} }} {{ {sizes:?} }} {payoffs:?}", "\"\" ".repeat(players)).replace(['[', ']'], "");
@@ -161,7 +163,7 @@ fn random_starts_solve_random_general_sum_games() {
             }
         }
         let regret = |(gains, mix): (&Vec<f64>, &&[f64])| {
-            gains.iter().copied().fold(0.0, f64::max) - equipoise_solver::vector::dot(gains, mix)
+            gains.iter().copied().fold(0.0, f64::max) - dot(gains, mix)
         };
         let regret = gains.iter().zip(&mixes).map(regret).fold(0.0, f64::max);
         assert_near(&[report["max_regret"].as_f64().unwrap()], &[regret], 1e-12);
@@ -171,4 +173,55 @@ fn random_starts_solve_random_general_sum_games() {
     }
     println!("{solved} of 500 are solved, {at_first} within 400 rounds");
     assert!(solved >= 490, "{solved}");
+}
+
+/// The rounds that a zero-sum game takes, once its gap has been worked out again from the payoffs.
+fn rounds_of_matrix(payoffs: &[Vec<f64>], gap: Option<f64>) -> u64 {
+    let lines = payoffs.iter().map(|row| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n");
+    let mut options = Options::default();
+    options.gap = gap;
+    let outcome = play(&Folder::new(&[("g.csv", &lines.collect::<String>())]).model(), &options).outcome;
+    assert_eq!(outcome.status, Status::Converged, "{}", outcome.message);
+    let [row, column] = [0, 1].map(|player| &outcome.agents[player].solution);
+    let most = payoffs.iter().map(|line| dot(line, column)).fold(f64::MIN, f64::max);
+    let against = |at: usize| payoffs.iter().zip(row).map(|(line, share)| line[at] * share).sum::<f64>();
+    let least = (0..column.len()).map(against).fold(f64::MAX, f64::min);
+    assert!(most - least <= gap.unwrap_or(1e-5), "{}", most - least);
+    println!("{} by {}, gap {gap:?}: {} rounds", row.len(), column.len(), outcome.rounds);
+    outcome.rounds
+}
+
+fn uniform(rows: usize, columns: usize) -> Vec<Vec<f64>> {
+    let mut random = ChaCha8Rng::seed_from_u64((rows + columns) as u64);
+    (0..rows).map(|_| (0..columns).map(|_| random.random_range(-1.0..1.0)).collect()).collect()
+}
+
+#[test]
+fn a_matrix_game_takes_about_a_round_for_each_strategy() {
+    for (rows, columns, gap, most) in
+        [(1000, 1000, Some(1e-6), 900), (200, 200, None, 300), (300, 40, None, 200), (40, 300, Some(1e-9), 200)]
+    {
+        assert!(rounds_of_matrix(&uniform(rows, columns), gap) <= most, "{rows} by {columns}");
+    }
+}
+
+#[test]
+fn matrix_games_with_many_solutions_are_solved() {
+    let (base, thin) = (uniform(40, 40), uniform(120, 3));
+    let table = |size: usize, entry: &dyn Fn(usize, usize) -> f64| {
+        (0..size).map(|row| (0..size).map(|column| entry(row, column)).collect()).collect::<Vec<Vec<f64>>>()
+    };
+    // Colonel Blotto, with 10 troops on three fields.
+    let plans: Vec<[i32; 3]> = (0..=10).flat_map(|a| (0..=10 - a).map(move |b| [a, b, 10 - a - b])).collect();
+    let fields_won = |row: usize, column: usize| (0..3).map(|at| (plans[row][at] - plans[column][at]).signum()).sum::<i32>();
+    for payoffs in [
+        table(80, &|row, column| base[row / 2][column / 2]),
+        table(60, &|row, column| dot(&thin[row], &thin[60 + column])),
+        table(40, &|row, column| (base[row][column] - base[column][row]).round()),
+        table(plans.len(), &|row, column| f64::from(fields_won(row, column))),
+    ] {
+        for gap in [None, Some(1e-6)] {
+            assert!(rounds_of_matrix(&payoffs, gap) <= 400);
+        }
+    }
 }

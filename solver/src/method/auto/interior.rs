@@ -3,7 +3,10 @@
 //! It finds the shares a that minimise `<costs, s>` over the slacks `s = base + M a >= 0`. The dual is the same
 //! problem in the multipliers `l >= 0`, with `M' l = M' costs`.
 
+use rayon::prelude::*;
+
 use super::cholesky::Factor;
+use crate::threads::threaded;
 use crate::vector::{add_all, add_scaled, dot, dots};
 
 const MOST_STEPS: usize = 40;
@@ -13,6 +16,8 @@ const DAMPING: f64 = 0.995;
 const RIDGE: f64 = 1e-13;
 /// The columns whose products with all others are taken together, so that they stay in cache.
 const PANEL: usize = 24;
+/// The numbers in M from which threads pay.
+const THREADED: usize = 1 << 17;
 
 pub(super) struct Program<'a> {
     /// The columns of M.
@@ -34,8 +39,11 @@ impl Normal {
             let weigh = |column: &&[f64]| column.iter().zip(diagonal).map(|(x, d)| x * d).collect();
             let weighed: Vec<Vec<f64>> = panel.iter().map(weigh).collect();
             let weighed: Vec<&[f64]> = weighed.iter().map(Vec::as_slice).collect();
-            let products: Vec<Vec<f64>> =
-                columns[..sizes.len() + panel.len()].iter().map(|column| dots(&weighed, column)).collect();
+            let (so_far, with_panel) = (&columns[..sizes.len() + panel.len()], |column: &&[f64]| dots(&weighed, column));
+            let products: Vec<Vec<f64>> = match so_far.len() * diagonal.len() >= THREADED {
+                true => threaded(|| so_far.par_iter().map(with_panel).collect()),
+                false => so_far.iter().map(with_panel).collect(),
+            };
             for at in 0..panel.len() {
                 let size = products[sizes.len()][at].sqrt();
                 let row: Vec<f64> =
@@ -65,23 +73,24 @@ fn longest(values: &[f64], changes: &[f64]) -> f64 {
 
 impl Program<'_> {
     /// `from + M shares`.
-    pub fn moved(&self, from: &[f64], shares: &[f64]) -> Vec<f64> {
+    fn moved(&self, from: &[f64], shares: &[f64]) -> Vec<f64> {
         let mut moved = from.to_vec();
         add_all(&mut moved, &shares.iter().copied().zip(self.columns.iter().copied()).collect::<Vec<_>>());
         moved
     }
 
-    /// Sets out from `base` and `costs`, which have no entry below zero, plus each row's `margins`. It goes on until the
-    /// duality gap is `enough`. The caller must check the shares, since rounding can end the way early.
-    pub fn solve(&self, margins: impl Fn(usize) -> [f64; 2], enough: f64) -> Vec<f64> {
+    /// Sets out from `base` and `costs`, which have no entry below zero, plus each row's `margins`. Returns the slacks and the
+    /// multipliers once the duality gap is `enough`, or none if rounding keeps it from that.
+    pub fn solve(&self, margins: impl Fn(usize) -> [f64; 2], enough: f64) -> Option<[Vec<f64>; 2]> {
         let (rows, mut shares) = (self.base.len(), vec![0.0; self.columns.len()]);
         let each = |entry: &dyn Fn(usize) -> f64| (0..rows).map(entry).collect::<Vec<f64>>();
         let mut slacks = each(&|at| self.base[at] + margins(at)[0]);
         let mut duals = each(&|at| self.costs[at] + margins(at)[1]);
-        for _ in 0..MOST_STEPS {
+        for step in 0..MOST_STEPS {
             let gap = dot(&slacks, &duals);
-            if gap <= enough {
-                break;
+            if gap <= enough || gap.is_nan() {
+                if super::tuning::knob("LOG", 0.0) > 0.0 { eprintln!("{step} steps"); }
+                return (gap <= enough).then_some([slacks, duals]);
             }
             let ratios = each(&|at| duals[at] / slacks[at]);
             let normal = Normal::new(&self.columns, &ratios);
@@ -103,14 +112,11 @@ impl Program<'_> {
             let centre = (left / gap).powi(3) * gap / rows as f64;
             let (of_shares, of_slacks, of_duals, (primal, dual)) =
                 towards(each(&|at| centre - of_slacks[at] * of_duals[at]));
-            if !dot(&of_slacks, &of_duals).is_finite() {
-                break;
-            }
             add_scaled(&mut shares, primal, &of_shares);
             add_scaled(&mut slacks, primal, &of_slacks);
             add_scaled(&mut duals, dual, &of_duals);
         }
-        shares
+        None
     }
 }
 
@@ -125,8 +131,9 @@ mod tests {
         for columns in [vec![&x[..], &y], vec![&x, &y, &x]] {
             let (base, costs) = (vec![0.0, 0.0, 4.0, 12.0, 18.0], vec![0.0, 0.0, 3.0, 2.5, 0.0]);
             let program = Program { columns, base, costs };
-            let slacks = program.moved(&program.base, &program.solve(|_| [1.0; 2], 1e-10));
+            let [slacks, duals] = program.solve(|_| [1.0; 2], 1e-10).unwrap();
             assert!(crate::vector::distance(&slacks, &[2.0, 6.0, 2.0, 0.0, 0.0]) < 1e-8, "{slacks:?}");
+            assert!(crate::vector::distance(&duals, &[0.0, 0.0, 0.0, 1.5, 1.0]) < 1e-8, "{duals:?}");
         }
     }
 }

@@ -12,6 +12,7 @@ mod extrapolation;
 mod interior;
 mod position;
 mod random_start;
+mod reach;
 mod safeguard;
 mod support;
 mod tuner;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 use accelerated::Accelerated;
 use equilibration::Equilibration;
 use position::Position;
+use reach::Reach;
 use safeguard::Safeguard;
 use serde::{Deserialize, Serialize};
 use support::Support;
@@ -62,6 +64,7 @@ pub(crate) struct Auto {
     accelerated: Accelerated,
     tuner: Tuner,
     equilibration: Equilibration,
+    reach: Reach,
     support: Support,
     safeguard: Option<Safeguard>,
     /// During the safeguard's turn, its last round and the position from which the accelerated step goes on.
@@ -96,6 +99,7 @@ impl Auto {
             tuner: Tuner::new(accelerated.capacity(), !saved.weights.agents.is_empty()),
             accelerated,
             equilibration: Equilibration::default(),
+            reach: Reach::default(),
             support: Support::default(),
             safeguard: None,
             turn: None,
@@ -223,7 +227,14 @@ impl Auto {
             return Round { evaluate, propose: Some(self.subproblems(context, Position::at((&mix, &[])))) };
         }
         let was_coupled = self.tuner.is_coupled;
+        let by_reach = evaluation.as_ref().filter(|_| context.options.has(Part::Reach));
+        let by_reach = by_reach.and_then(|at| self.reach.factors(context, &weights, at));
         let fitted = match (self.proposed.take().zip(evaluation), probed) {
+            _ if by_reach.is_some() => {
+                if knob("ANEW", 0.0) > 0.0 { self.tuner.begin_anew(false); }
+                if knob("RST", 0.0) > 0.0 { self.accelerated.restart(); }
+                Some(tuner::scaled(context, &weights, &mut self.curvatures, &vec![knob("LVL", 1.0); weights.agents.len()], by_reach))
+            }
             (Some((old, at)), _) => {
                 self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
             }
@@ -251,7 +262,7 @@ impl Auto {
         let probe = context
             .options
             .has(Part::Equilibration)
-            .then(|| self.equilibration.probe(context, &self.saved.weights))
+            .then(|| self.equilibration.probe(context, &self.saved.weights).filter(|_| knob("EQ", 1.0) > 0.0))
             .flatten();
         // After a restart the new point belongs to weights that are gone.
         self.proposed = (restart.is_none() && probe.is_none()).then(|| new.clone());
@@ -270,7 +281,7 @@ impl Auto {
         Round { evaluate, propose: Some(self.subproblems(context, position)) }
     }
 
-    /// A far better point than `at`, if the game is a matrix game whose support has settled.
+    /// A point to go on from, if the game is a matrix game whose support has settled.
     fn mix_on_support(&mut self, context: &Context<'_>, at: &Evaluation) -> Option<Vec<f64>> {
         let capacity = if context.options.has(Part::Support) { self.accelerated.capacity() } else { 0 };
         let mix = self.support.observe(context, &self.curvatures, capacity, at);

@@ -1,9 +1,9 @@
 //! Mixing on the support, for a zero-sum matrix game.
 //!
-//! Anderson mixing fits one affine map, so each strategy that enters or leaves spoils its history. But in a matrix game a
-//! player's gradient is linear in the other's point wherever that lies, so any mix of a player's past points has a known
-//! effect on the other. Once those points span the strategies in use, a linear program finds the mix with the least gap.
-//! It asks the agents nothing of its own, and the point that it finds is judged like any other.
+//! Anderson mixing fits one affine map, so each strategy that enters or leaves spoils its history. But in a matrix game
+//! a player's gradient is linear in the other's point wherever that lies, so any mix of one player's past points has a
+//! known effect. Once those points span the strategies that it uses, a linear program finds its safest mix, and the
+//! multipliers are the other's answer. This asks the agents nothing of its own, and only chooses where to go on from.
 
 use std::ops::Range;
 
@@ -12,86 +12,87 @@ use super::tuning::*;
 use crate::method::context::Context;
 use crate::problem::{Block, Domain, Problem};
 use crate::residual::Evaluation;
-use crate::threads::threaded;
-use crate::vector::{add_all, add_scaled, difference, dot, dots, norm, scale};
+use crate::vector::{add_all, add_scaled, difference, dot, dots, norm, scale, scatter};
 
-/// The directions in which one player has moved.
+/// The samples of made-up rounding errors that go along with each direction, to show how far it can be trusted.
+const SAMPLES: usize = 4;
+
+/// The directions in which a player has moved.
 #[derive(Debug, Default)]
 struct Span {
     /// The strategies that it has used, in the order of their first use.
     used: Vec<usize>,
-    /// The change of the other's gradient along each direction, and then the direction over `used`. They are orthonormal.
+    /// For each direction: the samples, the change of the other's gradient along it, and the direction over `used`.
+    /// The directions are orthonormal.
     columns: Vec<Vec<f64>>,
-    /// The likely rounding error of each.
-    errors: Vec<f64>,
     /// The moves since the last that was a new direction.
     idle: u64,
 }
 
 impl Span {
-    /// Takes the player's move `from` one point `to` the next, and the `change` that this made to the other's gradient.
-    fn extend(&mut self, [from, to]: [&[f64]; 2], mut change: Vec<f64>, most: usize) {
+    /// Takes a move `from` one point `to` the next, and the `change` that it made to the other's gradient.
+    fn extend(&mut self, [from, to]: [&[f64]; 2], change: &[f64], most: usize) {
         let mut is_new: Vec<bool> = from.iter().zip(to).map(|(from, to)| *from > 0.0 || *to > 0.0).collect();
         self.used.iter().for_each(|&at| is_new[at] = false);
         self.used.extend((0..to.len()).filter(|&at| is_new[at]));
         // Each strategy that has left costs a round to span, and each direction costs one to find again.
         let left = self.used.iter().filter(|&&at| to[at] == 0.0).count();
-        if self.used.len() > most || left as f64 > knob("LEFT", 1.0) * (1 + self.columns.len()) as f64 {
+        if self.used.len() > most || left > 1 + self.columns.len() {
             *self = Self::default();
             return;
         }
-        let head = change.len();
-        change.reserve_exact(self.used.len());
-        change.extend(self.used.iter().map(|&at| to[at] - from[at]));
+        let (rounding, seed) = (f64::EPSILON * norm(to), SAMPLES * self.columns.len());
+        let samples = (seed..seed + SAMPLES).map(|at| rounding * scatter(at as u64));
+        let moved = self.used.iter().map(|&at| to[at] - from[at]);
+        let mut new: Vec<f64> = samples.chain(change.iter().copied()).chain(moved).collect();
         for column in &mut self.columns {
-            column.reserve_exact(change.len() - column.len());
-            column.resize(change.len(), 0.0);
+            column.reserve_exact(new.len() - column.len());
+            column.resize(new.len(), 0.0);
         }
 
-        let directions: Vec<&[f64]> = self.columns.iter().map(|column| &column[head..]).collect();
+        let (effect, direction) = new.split_at_mut(SAMPLES + change.len());
+        let directions: Vec<&[f64]> = self.columns.iter().map(|column| &column[effect.len()..]).collect();
         let mut shares = vec![0.0; directions.len()];
         // The second pass of Gram and Schmidt takes out what the first has left by rounding.
         for _ in 0..2 {
-            let along = dots(&directions, &change[head..]);
-            add_all(&mut change[head..], &along.iter().map(|x| -x).zip(directions.iter().copied()).collect::<Vec<_>>());
+            let along = dots(&directions, direction);
+            add_all(direction, &along.iter().map(|x| -x).zip(directions.iter().copied()).collect::<Vec<_>>());
             add_scaled(&mut shares, -1.0, &along);
         }
-        add_all(&mut change[..head], &shares.iter().copied().zip(self.columns.iter().map(Vec::as_slice)).collect::<Vec<_>>());
-        let inherited: Vec<f64> = shares.iter().zip(&self.errors).map(|(share, error)| share * error).collect();
-        let length = norm(&change[head..]);
-        let error = norm(&inherited).hypot(f64::EPSILON * norm(to)) / length;
+        add_all(effect, &shares.into_iter().zip(self.columns.iter().map(Vec::as_slice)).collect::<Vec<_>>());
+        let length = norm(direction);
         self.idle += 1;
-        if error <= knob("ERR", SPAN_ERROR) && self.columns.len() < self.used.len() {
-            scale(&mut change, length.recip());
-            self.columns.push(change);
-            self.errors.push(error);
+        if norm(&effect[..SAMPLES]) < knob("ERR", SPAN_ERROR) * length && self.columns.len() < self.used.len() {
+            scale(&mut new, length.recip());
+            self.columns.push(new);
             self.idle = 0;
         }
     }
 
-    /// The player's mix with the least gap against the other's point `at`, and the other's gradient there.
-    fn best_mix(&self, at: &Evaluation, own: &Side<'_>, other: &Side<'_>, gap: f64) -> [Vec<f64>; 2] {
-        let [(point, gradient), (other_point, other_gradient)] =
-            [own, other].map(|side| (&at.point()[side.span.clone()], &at.operator[side.span.clone()]));
-        let (head, rows) = (other_point.len(), other_point.len() + self.used.len());
-        // A column for the level of each of the other's simplices, which its gradient must stay above.
-        let level = |part: Range<usize>| (0..rows).map(|at| f64::from(part.contains(&at))).collect();
-        let levels: Vec<Vec<f64>> = other.block.domain.simplices(head).map(level).collect();
-        let (costs, mut base) = (own.above_least(gradient), other.above_least(other_gradient));
-        base.extend(self.used.iter().map(|&at| point[at]));
-        let program = Program {
-            columns: self.columns.iter().chain(&levels).map(Vec::as_slice).collect(),
-            base,
-            costs: other_point.iter().copied().chain(self.used.iter().map(|&at| costs[at])).collect(),
-        };
-        let of_share = knob("MARGIN", 0.1) * point.iter().sum::<f64>() / self.used.len() as f64;
-        let of_cost = of_share * self.columns.iter().map(|column| norm(&column[..head])).fold(0.0, f64::max);
+    /// The solution of the game in which `own` keeps to this span, if it is found.
+    ///
+    /// The slacks are what each of the other's strategies costs more than its best, and then the own shares. Their
+    /// multipliers are the other's shares, and then what each own strategy costs more than the best.
+    fn solve(&self, at: &Evaluation, own: &Side<'_>, other: &Side<'_>) -> Option<Vec<f64>> {
+        let (shares, costs) = (&at.point()[own.span.clone()], own.above_least(at));
+        let (mut base, mut duals) = (other.above_least(at), at.point()[other.span.clone()].to_vec());
+        base.extend(self.used.iter().map(|&at| shares[at]));
+        duals.extend(self.used.iter().map(|&at| costs[at]));
+        let (head, enough) = (other.span.len(), knob("FALL", SPAN_FALL) * dot(&base, &duals));
+        let level = |part: Range<usize>| (0..base.len()).map(|at| f64::from(part.contains(&at))).collect();
+        let levels: Vec<Vec<f64>> = other.simplices().map(level).collect();
+        let mut columns: Vec<&[f64]> = self.columns.iter().map(|column| &column[SAMPLES..]).collect();
+
+        let of_share = knob("MARGIN", SPAN_MARGIN) * own.simplices().count() as f64 / self.used.len() as f64;
+        let of_cost = of_share * columns.iter().map(|column| norm(&column[..head])).fold(0.0, f64::max);
         let margins = |at: usize| if at < head { [of_cost, of_share] } else { [of_share, of_cost] };
-        let shares = program.solve(margins, knob("FALL", SPAN_FALL) * gap);
-        let moved = program.moved(&vec![0.0; rows], &shares[..self.columns.len()]);
-        let mut mix = point.to_vec();
-        self.used.iter().zip(&moved[head..]).for_each(|(&at, moved)| mix[at] += moved);
-        [mix, other_gradient.iter().zip(moved).map(|(gradient, moved)| gradient + moved).collect()]
+        columns.extend(levels.iter().map(Vec::as_slice));
+        let [slacks, duals] = Program { columns, base, costs: duals }.solve(margins, enough)?;
+
+        let mut point = vec![0.0; at.point().len()];
+        point[other.span.clone()].copy_from_slice(&duals[..head]);
+        self.used.iter().zip(&slacks[head..]).for_each(|(&at, &share)| point[own.span.start + at] = share);
+        Some(point)
     }
 }
 
@@ -101,75 +102,81 @@ struct Side<'a> {
 }
 
 impl Side<'_> {
-    /// What each strategy costs more than the best of its simplex.
-    fn above_least(&self, gradient: &[f64]) -> Vec<f64> {
-        let of = |part: Range<usize>| {
-            let least = gradient[part.clone()].iter().copied().fold(f64::INFINITY, f64::min);
-            gradient[part].iter().map(move |cost| cost - least)
-        };
-        self.block.domain.simplices(gradient.len()).flat_map(of).collect()
+    fn simplices(&self) -> impl Iterator<Item = Range<usize>> {
+        self.block.domain.simplices(self.span.len())
     }
 
-    /// What a best response gains, where an entry below zero counts against the point.
-    fn regret(&self, point: &[f64], gradient: &[f64]) -> f64 {
-        dot(&self.above_least(gradient), &point.iter().map(|x| x.abs()).collect::<Vec<_>>())
+    /// What each strategy costs more than the best of its simplex.
+    fn above_least(&self, at: &Evaluation) -> Vec<f64> {
+        let of = |part: Range<usize>| {
+            let costs = &at.operator[self.span.clone()][part];
+            let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
+            costs.iter().map(move |cost| cost - least)
+        };
+        self.simplices().flat_map(of).collect()
     }
+}
+
+/// The two players, the smaller first, if all that is declared fits a matrix game.
+fn sides(problem: &Problem) -> Option<[Side<'_>; 2]> {
+    let fits =
+        |block: &Block| matches!(block.domain, Domain::Simplex | Domain::Simplices(_)) && !block.has_penalty();
+    if problem.blocks().len() != 2 || !problem.rows().is_empty() || !problem.blocks().iter().all(fits) {
+        return None;
+    }
+    let mut sides: Vec<Side<'_>> = problem.parts().map(|(block, span)| Side { block, span }).collect();
+    sides.sort_by_key(|side| side.span.len());
+    sides.try_into().ok()
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Support {
-    spans: [Span; 2],
+    span: Span,
     last: Option<Evaluation>,
     /// The round of the last linear program, and the number of them.
     solved_at: u64,
     solves: u32,
 }
 
-/// The two players, if all that is declared fits a matrix game.
-fn sides(problem: &Problem) -> Option<[Side<'_>; 2]> {
-    let fits = |block: &Block| matches!(block.domain, Domain::Simplex | Domain::Simplices(_)) && !block.has_penalty();
-    let is_plain = problem.blocks().len() == 2 && problem.rows().is_empty() && problem.blocks().iter().all(fits);
-    is_plain.then(|| problem.parts().map(|(block, span)| Side { block, span }).collect::<Vec<_>>().try_into().ok())?
-}
-
 impl Support {
     /// The records of the mixer's history whose memory this takes.
     pub fn records(&self) -> usize {
-        (3 * self.spans.iter().map(|span| span.columns.len()).sum::<usize>()).div_ceil(8)
+        self.span.columns.len().div_ceil(2)
     }
 
-    /// Takes an evaluated point, and returns a far better one if there is one. `capacity` is that of the mixer's history.
-    pub fn observe(&mut self, context: &Context<'_>, curvatures: &[f64], capacity: usize, at: &Evaluation) -> Option<Vec<f64>> {
+    /// Takes an evaluated point, and at times returns one to go on from. `capacity` is that of the mixer's history.
+    pub fn observe(
+        &mut self,
+        context: &Context<'_>,
+        curvatures: &[f64],
+        capacity: usize,
+        at: &Evaluation,
+    ) -> Option<Vec<f64>> {
         let Context { problem, ledger, rounds, .. } = *context;
-        let is_bilinear = curvatures.iter().all(|&curvature| curvature == 0.0)
+        let is_of_use = self.solves < SPAN_SOLVES
+            && curvatures.iter().all(|&curvature| curvature == 0.0)
             && !ledger.contradicts_monotone()
             && !ledger.private.contains(&true);
-        let Some(sides) = sides(problem).filter(|_| is_bilinear) else {
-            *self = Self::default();
+        let Some([own, other]) = sides(problem).filter(|_| is_of_use) else {
+            (self.span, self.last) = Default::default();
             return None;
         };
-        let last = self.last.replace(at.clone())?;
-        let most = (SPAN_SHARE * capacity as f64) as usize;
-        for (own, span) in self.spans.iter_mut().enumerate() {
-            let (own, other) = (sides[own].span.clone(), sides[1 - own].span.clone());
-            let change = difference(&at.operator[other.clone()], &last.operator[other]);
-            span.extend([&last.point()[own.clone()], &at.point()[own]], change, most);
-        }
-        let longest = self.spans.iter().map(|span| span.columns.len()).max().unwrap_or(0) as u64;
-        if knob("LOG", 0.0) > 0.0 && rounds % knob("LOG", 0.0) as u64 == 0 { eprintln!("{rounds} res {:.1e} {:?}", at.residual, self.spans.each_ref().map(|s| (s.used.len(), s.columns.len(), s.idle, s.errors.last().map(|e| e.log10() as i32)))); }
-        let wait = (SPAN_WAIT.0.max(longest / SPAN_WAIT.1)) << self.solves.saturating_sub(1).min(20);
-        if self.spans.iter().any(|span| span.idle < knob("IDLE", 2.0) as u64) || rounds < self.solved_at + wait {
+        let (last, span) = (self.last.replace(at.clone())?, &mut self.span);
+        let columns = (SPAN_SHARE * capacity as f64).min((SPAN_WORK / problem.size() as f64).sqrt()) as usize;
+        span.extend(
+            [&last.point()[own.span.clone()], &at.point()[own.span.clone()]],
+            &difference(&at.operator[other.span.clone()], &last.operator[other.span.clone()]),
+            columns.saturating_sub(other.simplices().count()),
+        );
+        if knob("LOG", 0.0) > 0.0 && rounds % knob("LOG", 0.0) as u64 == 0 { eprintln!("{rounds} res {:.1e} {:?}", at.residual, (span.used.len(), span.columns.len(), span.idle, span.columns.last().map(|e| norm(&e[..SAMPLES]).log10() as i32))); }
+        let is_whole = span.columns.len() + own.simplices().count() >= span.used.len() || span.idle >= SPAN_WAIT;
+        if span.columns.is_empty() || !is_whole || rounds < self.solved_at + knob("WAIT", SPAN_WAIT as f64) as u64 * u64::from(1 + self.solves) {
             return None;
         }
         (self.solved_at, self.solves) = (rounds, self.solves + 1);
-
-        let regret = |side: &Side<'_>| side.regret(&at.point()[side.span.clone()], &at.operator[side.span.clone()]);
-        let gap = regret(&sides[0]) + regret(&sides[1]);
-        let mix = |own: usize| self.spans[own].best_mix(at, &sides[own], &sides[1 - own], gap);
         let t0 = std::time::Instant::now();
-        let ([first, of_second], [second, of_first]) = threaded(|| rayon::join(|| mix(0), || mix(1)));
-        let left = sides[0].regret(&first, &of_first) + sides[1].regret(&second, &of_second);
-        if knob("LOG", 0.0) > 0.0 { eprintln!("{rounds} solve {gap:.1e} -> {left:.1e} in {:?}", t0.elapsed()); }
-        (left < SPAN_GAIN * gap).then(|| [first, second].concat())
+        let r = span.solve(at, &own, &other);
+        if knob("LOG", 0.0) > 0.0 { eprintln!("{rounds} solve {} {:.1e} in {:?}", r.is_some(), at.residual, t0.elapsed()); }
+        r
     }
 }

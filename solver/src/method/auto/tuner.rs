@@ -12,7 +12,7 @@ use crate::vector::norm;
 use crate::weights::{RANGE, Weights};
 
 /// The geometric mean of the values that are positive and finite.
-fn typical(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+pub(super) fn typical(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let logs: Vec<f64> = values.into_iter().filter(|value| value.is_normal()).map(f64::ln).collect();
     (!logs.is_empty()).then(|| (logs.iter().sum::<f64>() / logs.len() as f64).exp())
 }
@@ -71,6 +71,7 @@ impl Tuner {
     /// `capacity` is the number of records that can be mixed.
     pub fn new(capacity: usize, is_calibrated: bool) -> Self {
         let (plain, mixed, enough) = COUPLING;
+        let mixed = knob("AIM", mixed);
         Self {
             aim: plain + (mixed - plain) * (capacity as f64 / enough).min(1.0),
             is_calibrated,

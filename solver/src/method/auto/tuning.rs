@@ -107,15 +107,19 @@ pub const LONGEST: f64 = 2e13;
 // Mixing on the support.
 
 /// The most strategies that a player may have in use, over the records that memory allows.
-pub const SPAN_SHARE: f64 = 1.2;
+pub const SPAN_SHARE: f64 = 1.5;
+/// And the most of their square times all variables, which bounds the time of a linear program.
+pub const SPAN_WORK: f64 = 6e9;
 /// The greatest rounding error of a direction that is kept.
-pub const SPAN_ERROR: f64 = 1e-5;
-/// The rounds between linear programs: at least, and one for so many directions. The wait doubles with each.
-pub const SPAN_WAIT: (u64, u64) = (5, 20);
-/// The share of the gap to which a linear program is solved.
+pub const SPAN_ERROR: f64 = 1e-4;
+/// The rounds without a new direction after which a span counts as whole. Each linear program adds as many to the wait
+/// for the next.
+pub const SPAN_WAIT: u64 = 8;
+/// The most linear programs in a session, as each costs the history and may lead nowhere.
+pub const SPAN_SOLVES: u32 = 10;
+/// How far inside a linear program begins, over the usual share, and the share of the gap to which it is solved.
+pub const SPAN_MARGIN: f64 = 0.1;
 pub const SPAN_FALL: f64 = 1e-6;
-/// The share of the gap below which its answer is worth the loss of the history.
-pub const SPAN_GAIN: f64 = 0.3;
 
 // Trouble.
 
