@@ -52,7 +52,10 @@ def main(binary: str, gap: str = "1e-4") -> None:
         for name, definition in GAMES.items():
             game, path = spiel.load_game(definition), Path(folder) / "game.efg"
             path.write_text(export(game))
-            print(f"| {name} | {equipoise(binary, path, float(gap))} | {cfr_plus(game, float(gap))} |", flush=True)
+            print(
+                f"| {name} | {equipoise(binary, path, float(gap))} | {cfr_plus(game, float(gap))} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -115,12 +115,19 @@ impl Spec {
         let blocks = self.problem.blocks();
         let mut welcome = v1::Welcome {
             block: Some((&blocks[agent]).into()),
-            others: self.problem.sight(agent).iter().map(|seen| (seen.name.to_owned(), seen.size as u32)).collect(),
+            others: self
+                .problem
+                .sight(agent)
+                .iter()
+                .map(|seen| (seen.name.to_owned(), seen.size as u32))
+                .collect(),
             ..Default::default()
         };
         let prices = (self.problem.constraints().iter().zip(&self.members))
             .filter(|(_, members)| members.contains(&(agent as u32)))
-            .map(|(constraint, _)| (8 * constraint.bound.len() + constraint.name.len()) as u64 + VECTOR_OVERHEAD);
+            .map(|(constraint, _)| {
+                (8 * constraint.bound.len() + constraint.name.len()) as u64 + VECTOR_OVERHEAD
+            });
         let result = self.own_bytes(agent) + prices.sum::<u64>();
         let other_messages = MESSAGE_OVERHEAD + result.max(welcome.encoded_len() as u64);
         welcome.max_message_bytes = self.task_bytes(agent, solves_locally).max(other_messages);

@@ -98,7 +98,9 @@ impl Round {
     pub fn tasks<'a>(&'a self, problem: &'a Problem) -> impl Iterator<Item = Task> + 'a {
         let viewer = |joint: &'a [f64]| {
             let sums = problem.sums_of_others(joint).unwrap_or_default();
-            move |agent: usize| Point::new(joint[problem.span(agent)].to_vec(), problem.others(agent, joint, &sums))
+            move |agent: usize| {
+                Point::new(joint[problem.span(agent)].to_vec(), problem.others(agent, joint, &sums))
+            }
         };
         let evaluate = self.point().map(viewer);
         let propose = self.subproblems().map(|(frozen, centre, steps)| (viewer(frozen), centre, steps));
@@ -175,7 +177,9 @@ impl Proposals {
 pub(crate) fn operator<'a>(problem: &Problem, gradients: impl Iterator<Item = &'a [f64]>) -> Shared {
     let mut joint = Vec::with_capacity(problem.size());
     for (block, gradient) in problem.blocks().iter().zip(gradients) {
-        block.each_player().for_each(|(player, span)| append_scaled(&mut joint, player.sign(), &gradient[span]));
+        block
+            .each_player()
+            .for_each(|(player, span)| append_scaled(&mut joint, player.sign(), &gradient[span]));
     }
     Shared::from(joint)
 }

@@ -46,7 +46,9 @@ impl Team {
         let (mut members, mut terms) = (Vec::new(), Vec::new());
         for ((player, span), Agent { oracle, private }) in block.each_player().zip(agents) {
             let term = Term::new(player, span.clone(), private);
-            terms.push(term.map_err(|error| error.within("player", &player.name).within("team", &block.name))?);
+            terms.push(
+                term.map_err(|error| error.within("player", &player.name).within("team", &block.name))?,
+            );
             members.push(Member::new(&block, player, span, oracle));
         }
         let agent = Agent::new(Members { size: block.size, members });
@@ -105,9 +107,14 @@ impl Oracle for Members {
             member.outside = others.get(&member.name).cloned();
             member.others = Others::named(seen.chain(mates));
             member.others.set_sum(member.outside.clone());
-            let fits = |span: &Range<usize>| member.outside.as_ref().is_some_and(|sum| sum.len() == span.len());
+            let fits =
+                |span: &Range<usize>| member.outside.as_ref().is_some_and(|sum| sum.len() == span.len());
             if !member.summed.iter().all(fits) {
-                return Err(format!("the task has no sum for {:?}; declare the team as its session does", member.name).into());
+                return Err(format!(
+                    "the task has no sum for {:?}; declare the team as its session does",
+                    member.name
+                )
+                .into());
             }
             if !member.sees_teammates() {
                 member.oracle.freeze(&member.others)?;
@@ -116,7 +123,12 @@ impl Oracle for Members {
         Ok(())
     }
 
-    fn gradient(&mut self, own: ArrayView1<'_, f64>, _: &Others, mut out: ArrayViewMut1<'_, f64>) -> Result<(), Fault> {
+    fn gradient(
+        &mut self,
+        own: ArrayView1<'_, f64>,
+        _: &Others,
+        mut out: ArrayViewMut1<'_, f64>,
+    ) -> Result<(), Fault> {
         check_size(own.len(), self.size)?;
         let part = |span: &Range<usize>| own.slice(s![span.clone()]);
         for member in &mut self.members {
@@ -126,7 +138,11 @@ impl Oracle for Members {
                 member.others.set_sum(member.outside.clone().map(sum));
                 member.oracle.freeze(&member.others)?;
             }
-            member.oracle.gradient(part(&member.span), &member.others, out.slice_mut(s![member.span.clone()]))?;
+            member.oracle.gradient(
+                part(&member.span),
+                &member.others,
+                out.slice_mut(s![member.span.clone()]),
+            )?;
         }
         Ok(())
     }
@@ -135,7 +151,10 @@ impl Oracle for Members {
 fn check_size(got: usize, size: usize) -> Result<(), Fault> {
     match got == size {
         true => Ok(()),
-        false => Err(format!("expected a block of {size} numbers, got {got}; declare the team as its session does").into()),
+        false => Err(format!(
+            "expected a block of {size} numbers, got {got}; declare the team as its session does"
+        )
+        .into()),
     }
 }
 
@@ -157,7 +176,8 @@ impl Term {
                 return Err(Error::new("penalty", "a prox is the whole term; move the penalty there"));
             }
             Private::Solver(_) => {
-                let message = "it would hold the teammates still; give a gradient and a prox, or let it play alone";
+                let message =
+                    "it would hold the teammates still; give a gradient and a prox, or let it play alone";
                 return Err(Error::new("solver", message));
             }
         };

@@ -126,7 +126,11 @@ impl Check {
         })?;
         let welcome = v1::Welcome {
             block: Some((&blocks[agent]).into()),
-            others: problem.sight(agent).iter().map(|seen| (seen.name.to_owned(), seen.size as u32)).collect(),
+            others: problem
+                .sight(agent)
+                .iter()
+                .map(|seen| (seen.name.to_owned(), seen.size as u32))
+                .collect(),
             heartbeat_seconds: (self.silence_timeout.as_secs_f64() / 3.0).min(5.0),
             silence_seconds: self.silence_timeout.as_secs_f64(),
             ..Default::default()

@@ -41,7 +41,10 @@ fn others(problem: &Problem, agent: usize, mut point: impl FnMut(&Block) -> Vec<
 
 fn draw(block: &Block, reach: f64, random: &mut ChaCha8Rng) -> Vec<f64> {
     let mut x = block.first_point();
-    block.domain.factors(block.size).for_each(|(span, domain)| draw_part(domain, &mut x[span], reach, random));
+    block
+        .domain
+        .factors(block.size)
+        .for_each(|(span, domain)| draw_part(domain, &mut x[span], reach, random));
     x
 }
 
@@ -70,7 +73,9 @@ fn draw_part(domain: &Domain, x: &mut [f64], reach: f64, random: &mut ChaCha8Rng
             for (at, x) in x.iter_mut().enumerate() {
                 let reach = reach * x.abs().max(1.0);
                 let (low, high) = match domain {
-                    Domain::Box { lower, upper } | Domain::Budget { lower, upper, .. } => (entry(lower, at), entry(upper, at)),
+                    Domain::Box { lower, upper } | Domain::Budget { lower, upper, .. } => {
+                        (entry(lower, at), entry(upper, at))
+                    }
                     _ => (f64::MIN, f64::MAX),
                 };
                 *x = between((*x - reach).max(low).max(f64::MIN), (*x + reach).min(high).min(f64::MAX));

@@ -18,7 +18,8 @@ pub(crate) fn distinct(players: Vec<String>) -> Vec<String> {
     let mut used = HashSet::new();
     let rename = |(number, name): (usize, String)| {
         let short = Some(tidy(&name)).filter(|name| !name.is_empty()).unwrap_or(format!("Player {number}"));
-        let mut candidates = std::iter::once(short.clone()).chain((number..).map(|n| format!("{short} ({n})")));
+        let mut candidates =
+            std::iter::once(short.clone()).chain((number..).map(|n| format!("{short} ({n})")));
         candidates.find(|candidate| used.insert(candidate.clone())).unwrap_or_default()
     };
     (1..).zip(players).map(rename).collect()

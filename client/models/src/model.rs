@@ -100,14 +100,20 @@ impl Model {
             return Ok(problem);
         }
         let (mut blocks, teams) = (problem.blocks().to_vec(), self.teams()?);
-        let is_declared = |agent| teams.iter().any(|team| team.has_constants() && team.players.contains(&agent));
-        let is_needed = |(agent, block): &(usize, &mut Block)| with_constants && block.lipschitz.is_none() && !is_declared(*agent);
+        let is_declared =
+            |agent| teams.iter().any(|team| team.has_constants() && team.players.contains(&agent));
+        let is_needed = |(agent, block): &(usize, &mut Block)| {
+            with_constants && block.lipschitz.is_none() && !is_declared(*agent)
+        };
         for (agent, block) in blocks.iter_mut().enumerate().filter(is_needed) {
             let hint = "this method needs Lipschitz constants: declare `lipschitz` for each agent, or use the method auto";
             let constants = self.kind.constants(agent, problem.blocks());
             block.lipschitz = Some(constants.map_err(|error| self.locate(error.with_hint(hint)))?);
         }
-        declare(teams::group(&teams, blocks).map_err(|error| self.locate(error))?, problem.constraints().to_vec())
+        declare(
+            teams::group(&teams, blocks).map_err(|error| self.locate(error))?,
+            problem.constraints().to_vec(),
+        )
     }
 
     /// The agent with this name. It opens the shared files and this agent's own, and no others.
@@ -140,7 +146,8 @@ impl Model {
         let solutions = self.solutions(outcome)?;
         let mut report = self.kind.report(&solutions, outcome)?;
         if !self.teams.is_empty() {
-            let players = self.kind.names()?.iter().cloned().zip(solutions.iter().map(|&own| Value::from(own)));
+            let players =
+                self.kind.names()?.iter().cloned().zip(solutions.iter().map(|&own| Value::from(own)));
             report.insert("players".into(), players.collect::<Report>().into());
         }
         Ok(report)
@@ -176,7 +183,8 @@ impl Model {
         let (teams, player) = (self.teams()?, self.position(name).ok());
         match teams.iter().find(|team| player.is_some_and(|player| team.players.contains(&player))) {
             Some(team) => {
-                let message = format!("{} plays in the team {}; name the team", quoted(name), quoted(team.name));
+                let message =
+                    format!("{} plays in the team {}; name the team", quoted(name), quoted(team.name));
                 Err(self.locate(Error::new(message)))
             }
             None => Ok(teams.into_iter().find(|team| team.name == name)),
@@ -223,7 +231,9 @@ type Open = fn(&Fields) -> Result<Box<dyn Kind>>;
 /// Each value of the key `model`.
 const KINDS: &[(&str, Open)] = &[
     ("affine", |root| Ok(Box::new(Affine::new(root)?))),
-    ("game", |root| Ok(if Tree::is_named(root) { Box::new(Tree::new(root)?) } else { Box::new(Game::new(root)?) })),
+    ("game", |root| {
+        Ok(if Tree::is_named(root) { Box::new(Tree::new(root)?) } else { Box::new(Game::new(root)?) })
+    }),
     ("plan", |root| Ok(Box::new(Plan::new(root)?))),
     ("polymatrix", |root| Ok(Box::new(Polymatrix::new(root)?))),
     ("regression", |root| Ok(Box::new(Regression::new(root)?))),

@@ -43,7 +43,9 @@ impl Linear for Edge {
     }
 
     fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
-        y.iter().zip(self.gains.chunks(self.columns)).for_each(|(&y, row)| equipoise_solver::vector::add_scaled(out, y, row));
+        y.iter()
+            .zip(self.gains.chunks(self.columns))
+            .for_each(|(&y, row)| equipoise_solver::vector::add_scaled(out, y, row));
     }
 }
 
@@ -51,14 +53,23 @@ impl Polymatrix {
     pub(crate) fn new(root: &Fields) -> Result<Self> {
         let (names, tables) = file::agents(root, &["edge"], &["size", "strategies", "start", "metric"])?;
         if tables.is_empty() {
-            return Err(root.missing("agent").with_hint("add an [[agent]] table with a name and a size for each player"));
+            return Err(root
+                .missing("agent")
+                .with_hint("add an [[agent]] table with a name and a size for each player"));
         }
-        let size = |table: &Fields| match (table.count("size", limits::VARIABLES)?, table.texts("strategies")?) {
-            (Some(size), Some(labels)) if labels.len() != size => Err(table.unexpected("strategies", &format!("{size} names"))),
-            (size, labels) => size.or(labels.map(|labels| labels.len()).filter(|&size| size > 0)).ok_or_else(|| {
-                table.missing("size").with_hint("it is the number of strategies, unless `strategies` names them")
-            }),
-        };
+        let size =
+            |table: &Fields| match (table.count("size", limits::VARIABLES)?, table.texts("strategies")?) {
+                (Some(size), Some(labels)) if labels.len() != size => {
+                    Err(table.unexpected("strategies", &format!("{size} names")))
+                }
+                (size, labels) => {
+                    size.or(labels.map(|labels| labels.len()).filter(|&size| size > 0)).ok_or_else(|| {
+                        table
+                            .missing("size")
+                            .with_hint("it is the number of strategies, unless `strategies` names them")
+                    })
+                }
+            };
         let sizes = tables.iter().map(size).collect::<Result<_>>()?;
         let positions: BTreeMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
         let mut edges = vec![Vec::new(); names.len()];
@@ -87,7 +98,8 @@ impl Polymatrix {
     fn payoffs(&self, player: usize) -> Result<Vec<(usize, Edge)>> {
         let read = |(table, other, is_second): &(Fields, usize, bool)| {
             let (own, columns) = (self.sizes[player], self.sizes[*other]);
-            let mut gains = own_payoffs(table, if *is_second { [columns, own] } else { [own, columns] }, *is_second)?;
+            let mut gains =
+                own_payoffs(table, if *is_second { [columns, own] } else { [own, columns] }, *is_second)?;
             if *is_second {
                 gains = (0..own * columns).map(|at| gains[at % columns * own + at / columns]).collect();
             }
@@ -100,8 +112,10 @@ impl Polymatrix {
 
     fn block(&self, player: usize) -> Result<Block> {
         let (table, name) = (&self.tables[player], &self.names[player]);
-        let mut block = Block::new(name, self.sizes[player]).with_domain(Domain::Simplex).with_sense(Sense::Maximize);
-        let mut neighbours: Vec<String> = self.edges[player].iter().map(|edge| self.names[edge.1].clone()).collect();
+        let mut block =
+            Block::new(name, self.sizes[player]).with_domain(Domain::Simplex).with_sense(Sense::Maximize);
+        let mut neighbours: Vec<String> =
+            self.edges[player].iter().map(|edge| self.names[edge.1].clone()).collect();
         neighbours.sort_unstable();
         neighbours.dedup();
         (block.sees, block.names) = (Sees::Named(neighbours), table.texts("strategies")?.unwrap_or_default());
@@ -112,16 +126,33 @@ impl Polymatrix {
 /// One end's payoffs on an edge, with a row for each strategy of the first.
 fn own_payoffs(table: &Fields, [rows, columns]: [usize; 2], is_second: bool) -> Result<Vec<f64>> {
     let hint = "there is a row for each strategy of the edge's first player";
-    let matrix = |array: Array| array.into_matrix(Some(rows), columns).map_err(|error| error.with_hint(hint))?.into_values();
-    let files = table.get("payoffs").and_then(Value::as_list).filter(|items| items.iter().any(|item| item.value.as_text().is_some()));
+    let matrix = |array: Array| {
+        array.into_matrix(Some(rows), columns).map_err(|error| error.with_hint(hint))?.into_values()
+    };
+    let files = table
+        .get("payoffs")
+        .and_then(Value::as_list)
+        .filter(|items| items.iter().any(|item| item.value.as_text().is_some()));
     if files.is_some() {
         let names = table.texts("payoffs")?.filter(|names| names.len() == 2);
-        let path = table.resolve(&names.ok_or_else(|| table.unexpected("payoffs", "a file for each of the two players"))?[usize::from(is_second)]);
-        return read::array(&path).and_then(matrix).map_err(|error| table.locate("payoffs", error.in_file(&path)));
+        let path = table.resolve(
+            &names.ok_or_else(|| table.unexpected("payoffs", "a file for each of the two players"))?
+                [usize::from(is_second)],
+        );
+        return read::array(&path)
+            .and_then(matrix)
+            .map_err(|error| table.locate("payoffs", error.in_file(&path)));
     }
-    table.source("payoffs").ok_or_else(|| table.missing("payoffs"))?.shaped(|array| match array.shape() == [2, rows, columns] {
-        true => Ok(array.into_values()?[usize::from(is_second) * rows * columns..][..rows * columns].to_vec()),
-        false => Ok(matrix(array)?.into_iter().map(|payoff| if is_second { -payoff } else { payoff }).collect()),
+    table.source("payoffs").ok_or_else(|| table.missing("payoffs"))?.shaped(|array| {
+        match array.shape() == [2, rows, columns] {
+            true => {
+                Ok(array.into_values()?[usize::from(is_second) * rows * columns..][..rows * columns].to_vec())
+            }
+            false => Ok(matrix(array)?
+                .into_iter()
+                .map(|payoff| if is_second { -payoff } else { payoff })
+                .collect()),
+        }
     })
 }
 
@@ -148,7 +179,8 @@ impl Kind for Polymatrix {
     }
 
     fn agent(&self, agent: usize) -> Result<Agent> {
-        let edges = self.payoffs(agent)?.into_iter().map(|(other, edge)| (self.names[other].clone(), edge)).collect();
+        let edges =
+            self.payoffs(agent)?.into_iter().map(|(other, edge)| (self.names[other].clone(), edge)).collect();
         Ok(Agent::new(Expectation { edges, gains: vec![0.0; self.sizes[agent]] }))
     }
 
@@ -158,7 +190,8 @@ impl Kind for Polymatrix {
             let (edges, mut gains) = (self.payoffs(player)?, vec![0.0; own.len()]);
             edges.iter().for_each(|(other, edge)| edge.add_product(solutions[*other], &mut gains));
             let best = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-            max_regret = max_regret.max(own.iter().zip(&gains).map(|(share, gain)| share * (best - gain)).sum());
+            max_regret =
+                max_regret.max(own.iter().zip(&gains).map(|(share, gain)| share * (best - gain)).sum());
             values.push(dot(own, &gains) + edges.iter().map(|(_, edge)| edge.offset).sum::<f64>());
         }
         Ok(Report::from_iter([("value".into(), json!(values[0])), ("max_regret".into(), json!(max_regret))]))
@@ -180,7 +213,12 @@ impl Oracle for Expectation {
         Ok(())
     }
 
-    fn gradient(&mut self, own: ArrayView1<'_, f64>, _: &Others, out: ArrayViewMut1<'_, f64>) -> std::result::Result<(), Fault> {
+    fn gradient(
+        &mut self,
+        own: ArrayView1<'_, f64>,
+        _: &Others,
+        out: ArrayViewMut1<'_, f64>,
+    ) -> std::result::Result<(), Fault> {
         slices(own, out, self.gains.len())?.1.copy_from_slice(&self.gains);
         Ok(())
     }

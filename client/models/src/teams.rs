@@ -26,13 +26,18 @@ impl Teams {
     /// The teams of a problem file, and the rest of it.
     pub fn take(root: &Fields) -> Result<(Self, Fields)> {
         let mut teams = Vec::new();
-        for table in root.tables("agent").unwrap_or_default().into_iter().filter(|table| table.has("players")) {
+        for table in root.tables("agent").unwrap_or_default().into_iter().filter(|table| table.has("players"))
+        {
             let model = root.text("model")?.unwrap_or(MODELS[0]).trim();
             if !MODELS.iter().any(|known| known.eq_ignore_ascii_case(model)) {
-                return Err(table.error("players", format!("only the models {} have teams", MODELS.join(", "))));
+                return Err(
+                    table.error("players", format!("only the models {} have teams", MODELS.join(", ")))
+                );
             }
             let hint = "a player's own keys go in an [[agent]] table with that player's name";
-            table.check_keys(&[&file::AGENT_KEYS[..], &["players"]].concat()).map_err(|error| error.with_hint(hint))?;
+            table
+                .check_keys(&[&file::AGENT_KEYS[..], &["players"]].concat())
+                .map_err(|error| error.with_hint(hint))?;
             teams.push((table.text("name")?.ok_or_else(|| table.missing("name"))?.to_owned(), table));
         }
         let rest = if teams.is_empty() { root.clone() } else { root.without_tables("agent", "players") };
@@ -54,22 +59,35 @@ impl Teams {
         let mut holders: Vec<Option<&str>> = vec![None; names.len()];
         for (name, table) in &self.0 {
             let expected = || {
-                table.unexpected("players", &format!("a list of names, or of numbers from 1 to {}", names.len()))
+                table.unexpected(
+                    "players",
+                    &format!("a list of names, or of numbers from 1 to {}", names.len()),
+                )
             };
             let position = |item: &Node| match &item.value {
                 Value::Text(player) => names.iter().position(|known| known == player).ok_or_else(|| {
-                    table.error("players", format!("there is no player {}; {}", quoted(player), suggestion(player, names)))
+                    table.error(
+                        "players",
+                        format!("there is no player {}; {}", quoted(player), suggestion(player, names)),
+                    )
                 }),
                 other => {
                     let number = other.as_number().and_then(number::as_whole);
-                    number.filter(|number| (1..=names.len()).contains(number)).map(|n| n - 1).ok_or_else(expected)
+                    number
+                        .filter(|number| (1..=names.len()).contains(number))
+                        .map(|n| n - 1)
+                        .ok_or_else(expected)
                 }
             };
             let items = table.get("players").and_then(Value::as_list).filter(|items| !items.is_empty());
             let players = items.ok_or_else(expected)?.iter().map(position).collect::<Result<Vec<_>>>()?;
             for &player in &players {
                 if let Some(holder) = holders[player].replace(name) {
-                    let message = format!("{} is in the team {} already; list it once", quoted(&names[player]), quoted(holder));
+                    let message = format!(
+                        "{} is in the team {} already; list it once",
+                        quoted(&names[player]),
+                        quoted(holder)
+                    );
                     return Err(table.error("players", message));
                 }
             }
@@ -104,7 +122,13 @@ impl Lineup<'_> {
     pub fn block(&self, players: &[Block]) -> Result<Block> {
         let team = Block::team(self.name, self.players.iter().map(|&at| players[at].clone()).collect())?;
         // The problem checks the names in `lipschitz`, which can be those of other teams.
-        let named = self.table.table("lipschitz")?.iter().flat_map(Fields::keys).map(str::to_owned).collect::<Vec<_>>();
+        let named = self
+            .table
+            .table("lipschitz")?
+            .iter()
+            .flat_map(Fields::keys)
+            .map(str::to_owned)
+            .collect::<Vec<_>>();
         let (radius, tolerance) = (team.radius, team.tolerance);
         let mut team = file::block::declare(Some(self.table), team, &named)?;
         (team.radius, team.tolerance) = (team.radius.or(radius), team.tolerance.or(tolerance));

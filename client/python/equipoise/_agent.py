@@ -16,7 +16,6 @@ from ._polytope import Polytope
 from ._problem import Block, Penalty, declare_block
 from ._values import Vector, array, count, number, optional_number, vector
 
-
 # A proposal's point, subgradient, gradient, slack, calls and value.
 _Answer: TypeAlias = tuple[Vector, Vector, Vector, float, int, float | None]
 
@@ -57,7 +56,7 @@ class Proposal:
         gradient: The agent's gradient at x; by default `Agent.gradient` is called.
         slack: The epsilon for which `subgradient` is an epsilon-subgradient.
         calls: The gradients that the solver computed.
-        value: The agent's whole cost at x, without the proximal term. If all agents send one, they form a plan.
+        value: The agent's whole cost at x, without the proximal term. If all send one, they form a plan.
     """
 
     point: ArrayLike
@@ -121,7 +120,11 @@ class _Player:
 
     def __init__(self, agent: Agent, size: int) -> None:
         self.agent, self.size, self.owner = agent, size, f'agent "{agent.name}"'
-        given = [field for field in ("gradient", "objective", "prox", "solver") if getattr(agent, field) is not None]
+        given = [
+            field
+            for field in ("gradient", "objective", "prox", "solver")
+            if getattr(agent, field) is not None
+        ]
         for field in given:
             if not callable(getattr(agent, field)):
                 got = type(getattr(agent, field)).__name__
@@ -179,7 +182,14 @@ class _Player:
         return self.vector("prox", moved), self.slack(slack)
 
     def solve_by_prox(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
+        self,
+        start: Vector,
+        others: Others,
+        centre: Vector,
+        weight: float,
+        accuracy: float,
+        floor: float,
+        learnt: Vector | None,
     ) -> _Answer:
         point, slack = self.prox(centre.copy(), weight, None if learnt is None else learnt.copy())
         pull = weight * (centre - point)
@@ -190,11 +200,24 @@ class _Player:
         return point, pull, np.zeros(self.size), slack, 1, None
 
     def solve(
-        self, start: Vector, others: Others, centre: Vector, weight: float, accuracy: float, floor: float, learnt: Vector | None
+        self,
+        start: Vector,
+        others: Others,
+        centre: Vector,
+        weight: float,
+        accuracy: float,
+        floor: float,
+        learnt: Vector | None,
     ) -> _Answer:
         proposal = self.private(
             Subproblem(
-                start=start, others=others, centre=centre, weight=weight, accuracy=accuracy, floor=floor, metric=self.diagonal(learnt) if self.takes_metric else None
+                start=start,
+                others=others,
+                centre=centre,
+                weight=weight,
+                accuracy=accuracy,
+                floor=floor,
+                metric=self.diagonal(learnt) if self.takes_metric else None,
             )
         )
         if not isinstance(proposal, Proposal):

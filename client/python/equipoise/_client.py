@@ -96,11 +96,15 @@ class Client:
         """
         members = [Party(block, is_opened=False) if isinstance(block, Plan) else block for block in blocks]
         constraints = [*match([member for member in members if isinstance(member, Party)]), *constraints]
-        declared = [member.block() if isinstance(member, Party) else declare_public(member) for member in members]
+        declared = [
+            member.block() if isinstance(member, Party) else declare_public(member) for member in members
+        ]
         game = declare_game(declared, constraints, options)
         return cast(Created, finish(_native.create(self._remote, game, idempotency_key)))
 
-    def join(self, session: str, agent: Agent | Team | Plan, *, token: str, progress: Progress = False) -> Result:
+    def join(
+        self, session: str, agent: Agent | Team | Plan, *, token: str, progress: Progress = False
+    ) -> Result:
         """Plays `agent` until the session ends, through broken connections, and returns its share.
 
         The session's block holds. The agent repeats its size and sense, and may leave out the rest.

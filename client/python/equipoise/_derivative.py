@@ -21,7 +21,9 @@ _STEP = float(np.finfo(np.float64).eps) ** (1 / 3)
 _LEAST_SIZE = 0.01
 
 
-def _rebuilt(named: dict[str, Any], total: Any, convert: Callable[[Any], Any] = lambda block: block) -> Others:
+def _rebuilt(
+    named: dict[str, Any], total: Any, convert: Callable[[Any], Any] = lambda block: block
+) -> Others:
     others = Others({name: convert(block) for name, block in named.items()})
     others._sum = None if total is None else convert(total)
     return others
@@ -114,7 +116,9 @@ class Derivative:
     def _value(self, own: Vector, others: Others) -> float:
         value = np.asarray(self.objective(own.copy(), others))
         if value.size != 1 or value.dtype.kind not in "iuf":
-            raise TypeError(f"{self.owner}: objective: expected one real number, got {value.size} of {value.dtype}")
+            raise TypeError(
+                f"{self.owner}: objective: expected one real number, got {value.size} of {value.dtype}"
+            )
         if value.dtype.kind == "f" and value.dtype.itemsize < 8:
             raise TypeError(f"{self.owner}: objective: differences need float64, got {value.dtype}")
         return float(value.item())

@@ -47,7 +47,12 @@ class Budget:
     """`lower <= x <= upper`, adding up to at most `total`, or to exactly that. Bounds are as for `Box`."""
 
     def __init__(
-        self, total: float, lower: ArrayLike | None = 0.0, upper: ArrayLike | None = None, *, exact: bool = False
+        self,
+        total: float,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = None,
+        *,
+        exact: bool = False,
     ) -> None:
         self.total, self.exact = number("Budget: total", total), bool(exact)
         self.lower: Vector = flat("Budget: lower", -np.inf if lower is None else lower)

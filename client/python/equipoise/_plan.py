@@ -21,7 +21,7 @@ from ._values import Vector, number, text, vector
 if TYPE_CHECKING:
     import cvxpy
 
-# The server's first weight is nearly zero, which many solvers take for none. Any weight gives a true proposal.
+# The first weight is nearly zero, which many solvers take for none. Any weight gives a true proposal.
 _LEAST_FIRST_WEIGHT = 1e-6
 
 
@@ -32,12 +32,13 @@ class Plan:
     Attributes:
         name: The party's name.
         source: Its model, which stays in this process. It is the path of an MPS, QPS or LP file; or a CVXPY
-            problem with named variables; or the party's own solver. That is a function `(centre, weight)` which
-            minimises `cost + weight / 2 * |x - centre|^2` over the whole model, with x the variables of `shares`,
-            and returns `(x, cost)`. An inexact one returns `(x, cost, slack)`. For `Client.create` it can be None.
-        shares: The names of the shared variables, in the order of `result[name]`. An entry of a CVXPY variable is
-            named as `order[2]` or `flow[0,1]`, and the variable's own name stands for all of them. Without it,
-            the party shares the names that another has too, in alphabetical order.
+            problem with named variables; or the party's own solver. That is a function `(centre, weight)`
+            which minimises `cost + weight / 2 * |x - centre|^2` over the whole model, with x the variables of
+            `shares`, and returns `(x, cost)`. An inexact one returns `(x, cost, slack)`. For `Client.create`
+            it can be None.
+        shares: The names of the shared variables, in the order of `result[name]`. An entry of a CVXPY
+            variable is named as `order[2]` or `flow[0,1]`, and the variable's own name stands for all of
+            them. Without it, the party shares the names that another has too, in alphabetical order.
         relax: Take a file's integer columns as continuous.
         takes_metric: The own solver's `weight` is an array with one for each variable, so that they can be in
             any units.
@@ -66,7 +67,9 @@ class Party:
         if isinstance(plan.shares, str):
             raise TypeError(f"{self.owner}: shares: expected a list of names, got one string")
         self.is_listed = plan.shares is not None
-        self.shared = [] if plan.shares is None else [text(f"{self.owner}: shares", name) for name in plan.shares]
+        self.shared = (
+            [] if plan.shares is None else [text(f"{self.owner}: shares", name) for name in plan.shares]
+        )
         self.model: _Model | None = None
         source = plan.source
         if isinstance(source, str | os.PathLike):
@@ -78,9 +81,13 @@ class Party:
             self.shared = problem.entries(self.shared)
         elif not (callable(source) or (source is None and not is_opened)):
             got = "None" if source is None else type(source).__name__
-            raise TypeError(f"{self.owner}: source: expected a path, a CVXPY problem or a function, got {got}")
+            raise TypeError(
+                f"{self.owner}: source: expected a path, a CVXPY problem or a function, got {got}"
+            )
         elif not self.shared:
-            raise ValueError(f"{self.owner}: shares: without a model to read them from, list the shared names")
+            raise ValueError(
+                f"{self.owner}: shares: without a model to read them from, list the shared names"
+            )
 
     def offer(self) -> tuple[str, list[str], bool]:
         names = self.shared if self.is_listed or self.model is None else self.model.shareable()
@@ -118,10 +125,17 @@ class _Solver:
         weights = weight if task.metric is None else weight * task.metric
         answer = self.solve(task.centre.copy(), weights)
         if not (isinstance(answer, tuple) and len(answer) in (2, 3)):
-            raise TypeError(f"{self.owner}: source: expected the tuple (point, cost), got {type(answer).__name__}")
-        point, cost = vector(f"{self.owner}: point", answer[0], len(task.centre)), number(f"{self.owner}: cost", answer[1])
+            raise TypeError(
+                f"{self.owner}: source: expected the tuple (point, cost), got {type(answer).__name__}"
+            )
+        point, cost = (
+            vector(f"{self.owner}: point", answer[0], len(task.centre)),
+            number(f"{self.owner}: cost", answer[1]),
+        )
         if not math.isfinite(cost):
-            raise ValueError(f"{self.owner}: cost: expected a finite number, got {cost}; is its model feasible?")
+            raise ValueError(
+                f"{self.owner}: cost: expected a finite number, got {cost}; is its model feasible?"
+            )
         slack = answer[2] if len(answer) == 3 else 0.0
         return Proposal(point, weights * (task.centre - point), slack=slack, value=cost)
 

@@ -28,7 +28,9 @@ class Polytope:
         _check_entries("Polytope: A", int(np.prod(np.shape(A), dtype=float)))
         self._matrix = np.atleast_2d(array("Polytope: A", A)).copy()
         if self._matrix.ndim != 2 or not np.isfinite(self._matrix).all():
-            raise ValueError(f"Polytope: A: expected a matrix of finite numbers, got the shape {self._matrix.shape}")
+            raise ValueError(
+                f"Polytope: A: expected a matrix of finite numbers, got the shape {self._matrix.shape}"
+            )
         rows = len(self._matrix)
 
         def ends(field: str, given: ArrayLike | None, default: float) -> Vector:
@@ -52,11 +54,16 @@ class Polytope:
 
     def _within(self, owner: str, domain: Domain | None, size: int) -> "_Projection":
         if self._matrix.shape[1] != size:
-            raise ValueError(f"{owner}: prox: expected a Polytope of {size} columns, got {self._matrix.shape[1]}")
+            raise ValueError(
+                f"{owner}: prox: expected a Polytope of {size} columns, got {self._matrix.shape[1]}"
+            )
         if sum(own for own, _ in factors(domain, size)) != size:
             raise ValueError(f"{owner}: domain: expected parts that add up to {size}")
         lower, upper = bounds(domain, size)
-        rows = [([at], [], lower[at], upper[at]) for at in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).tolist()]
+        rows = [
+            ([at], [], lower[at], upper[at])
+            for at in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).tolist()
+        ]
         rows += _sums(owner, domain, size)
         _check_entries(f"{owner}: prox", (len(self._matrix) + len(rows)) * size)
         public = np.zeros((len(rows), size))
@@ -64,12 +71,16 @@ class Polytope:
             row[added], row[taken] = 1.0, -1.0
         matrix = np.vstack([self._matrix, public])
         least = np.r_[self._lower, [row[2] for row in rows], -self._upper, [-row[3] for row in rows]]
-        return _Projection(owner, np.vstack([matrix, -matrix])[least > -np.inf], least[least > -np.inf], lower, upper)
+        return _Projection(
+            owner, np.vstack([matrix, -matrix])[least > -np.inf], least[least > -np.inf], lower, upper
+        )
 
 
 def _check_entries(field: str, entries: int) -> None:
     if entries > _MOST_ENTRIES:
-        raise ValueError(f"{field}: a Polytope holds {_MOST_ENTRIES} entries at most, got {entries}; use cvxpy_prox")
+        raise ValueError(
+            f"{field}: a Polytope holds {_MOST_ENTRIES} entries at most, got {entries}; use cvxpy_prox"
+        )
 
 
 def _sums(owner: str, domain: Domain | None, size: int) -> list[tuple[list[int], list[int], Any, Any]]:
@@ -79,13 +90,18 @@ def _sums(owner: str, domain: Domain | None, size: int) -> list[tuple[list[int],
     for own, part in factors(domain, size):
         sums: list[tuple[int, list[int], float, float]] = []
         if isinstance(part, Ball):
-            raise ValueError(f"{owner}: prox: a Polytope can't be met with a Ball; drop the Ball, or use cvxpy_prox")
+            raise ValueError(
+                f"{owner}: prox: a Polytope can't be met with a Ball; drop the Ball, or use cvxpy_prox"
+            )
         if isinstance(part, Budget):
             sums = [(own, [], part.total if part.exact else -np.inf, part.total)]
         elif isinstance(part, Simplex):
             sums = [(length, [], 1.0, 1.0) for length in part.sizes or [own]]
         elif isinstance(part, Tree):
-            sums = [(1, [], 1.0, 1.0), *((n, [first + p], 0.0, 0.0) for p, n in zip(part.parents, part.sizes, strict=False))]
+            sums = [
+                (1, [], 1.0, 1.0),
+                *((n, [first + p], 0.0, 0.0) for p, n in zip(part.parents, part.sizes, strict=False)),
+            ]
         at = first
         for length, taken, low, high in sums:
             if max([at + length - 1, *taken]) >= first + own:
@@ -150,7 +166,9 @@ class _Projection:
             self._add(row, x, prices)
             x, prices = self._on_active(point)
             prices = np.maximum(prices, 0.0)
-        raise ValueError(f"{self.owner}: prox: the projection on the Polytope cycles; remove rows that nearly repeat")
+        raise ValueError(
+            f"{self.owner}: prox: the projection on the Polytope cycles; remove rows that nearly repeat"
+        )
 
     def _split(self, row: int) -> tuple[Vector, Vector]:
         """The row's part across the active ones, and its shares of them."""
@@ -171,7 +189,9 @@ class _Projection:
             limits = np.divide(prices, shares, out=np.full(len(prices), np.inf), where=shares > _DEPENDENT)
             partial = limits.min(initial=np.inf)
             if full == partial == np.inf:
-                raise ValueError(f"{self.owner}: prox: no point meets the Polytope and the domain; check the bounds")
+                raise ValueError(
+                    f"{self.owner}: prox: no point meets the Polytope and the domain; check the bounds"
+                )
             if full <= partial:
                 self.active.append(row)
                 self.basis = np.column_stack([self.basis, across / length])

@@ -119,7 +119,9 @@ def declare_block(block: Block) -> dict[str, Any]:
         for name, constant in _mapping(f"{owner}: lipschitz", block.lipschitz or {}).items()
     }
     sees = (
-        block.sees if isinstance(block.sees, str | Sum) else [text(f"{owner}: sees", name) for name in block.sees]
+        block.sees
+        if isinstance(block.sees, str | Sum)
+        else [text(f"{owner}: sees", name) for name in block.sees]
     )
     return {
         "name": block.name,

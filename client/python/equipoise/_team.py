@@ -26,7 +26,9 @@ class Team:
 
     def __post_init__(self) -> None:
         if not isinstance(self.players, Iterable):
-            raise TypeError(f'team "{self.name}": players: expected a list, got {type(self.players).__name__}')
+            raise TypeError(
+                f'team "{self.name}": players: expected a list, got {type(self.players).__name__}'
+            )
         object.__setattr__(self, "players", tuple(self.players))
         if not self.players:
             raise ValueError(f'team "{self.name}": players: expected at least one, got none')
@@ -40,7 +42,9 @@ def declare_public(member: Block | Team) -> dict[str, Any]:
     """The block of an agent or a team, as the native part reads it."""
     if not isinstance(member, Team):
         return declare_block(member)
-    return declare_block(Block(member.name, 1)) | {"players": [declare_block(each) for each in member.players]}
+    return declare_block(Block(member.name, 1)) | {
+        "players": [declare_block(each) for each in member.players]
+    }
 
 
 def declare_agent(member: Agent | Team) -> dict[str, Any]:
@@ -58,7 +62,9 @@ def with_players(result: Result, members: Iterable[object]) -> Result:
         if isinstance(team, Team) and team.name in result.agents and len(rest := result[team.name]):
             sizes = [int(player.size) for player in team.players]
             if sum(sizes) != len(rest):
-                raise ValueError(f'team "{team.name}": the session has {len(rest)} variables, and the team {sum(sizes)}')
+                raise ValueError(
+                    f'team "{team.name}": the session has {len(rest)} variables, and the team {sum(sizes)}'
+                )
             for player, size in zip(team.players, sizes, strict=True):
                 players[player.name], rest = rest[:size], rest[size:]
     return replace(result, players=players)

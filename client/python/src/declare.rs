@@ -39,9 +39,13 @@ enum Domain {
 impl From<Domain> for eq::Domain {
     fn from(domain: Domain) -> Self {
         match domain {
-            Domain::Product { parts } => Self::Product(parts.into_iter().map(|(size, part)| (size, part.into())).collect()),
+            Domain::Product { parts } => {
+                Self::Product(parts.into_iter().map(|(size, part)| (size, part.into())).collect())
+            }
             Domain::Tree { parents, sizes } => Self::Tree { parents, sizes },
-            Domain::Budget { total, lower, upper, exact } => Self::Budget { lower: lower.0, upper: upper.0, total, exact },
+            Domain::Budget { total, lower, upper, exact } => {
+                Self::Budget { lower: lower.0, upper: upper.0, total, exact }
+            }
             Domain::Box { lower, upper } => Self::Box { lower: lower.0, upper: upper.0 },
             Domain::Ball { centre, radius } => Self::Ball { centre: centre.0, radius },
             Domain::Simplices { sizes } => sizes.map_or(Self::Simplex, Self::Simplices),
@@ -86,7 +90,10 @@ pub(crate) struct Block {
 
 pub(crate) fn block(fields: Block) -> Result<eq::Block, InvalidInput> {
     if !fields.players.is_empty() {
-        return eq::Block::team(fields.name, fields.players.into_iter().map(block).collect::<Result<_, _>>()?);
+        return eq::Block::team(
+            fields.name,
+            fields.players.into_iter().map(block).collect::<Result<_, _>>()?,
+        );
     }
     let mut block = eq::Block::new(fields.name, fields.size);
     block.sense = if fields.maximize { eq::Sense::Maximize } else { eq::Sense::Minimize };

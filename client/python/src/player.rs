@@ -184,8 +184,12 @@ pub(crate) enum Player {
 
 impl Callbacks {
     fn build(self) -> PyResult<(Block, Agent)> {
-        let agent =
-            Agent::new(Gradient { function: self.gradient, convert: self.convert, others: None, has_begun: false });
+        let agent = Agent::new(Gradient {
+            function: self.gradient,
+            convert: self.convert,
+            others: None,
+            has_begun: false,
+        });
         let wrapped = |function| Wrapped { function, takes_metric: self.takes_metric, metric: None };
         let declared = declare::block(self.block).map_err(declare::invalid)?;
         let agent = match (self.file, self.solver, self.prox) {

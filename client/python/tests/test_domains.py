@@ -20,7 +20,10 @@ DOMAINS = [
     (eq.Budget(2, upper=0.8), lambda x: [x >= 0, x <= 0.8, cp.sum(x) <= 2]),
     (eq.Budget(-1, None, 0.5, exact=True), lambda x: [x <= 0.5, cp.sum(x) == -1]),
     (eq.Tree([0, 1], [2, 3]), lambda x: [x >= 0, x[0] == 1, x[1] + x[2] == 1, cp.sum(x[3:]) == x[1]]),
-    (eq.Product([(3, eq.Simplex()), (1, None), (2, eq.Budget(1))]), lambda x: [x[:3] >= 0, cp.sum(x[:3]) == 1, x[4:] >= 0, cp.sum(x[4:]) <= 1]),
+    (
+        eq.Product([(3, eq.Simplex()), (1, None), (2, eq.Budget(1))]),
+        lambda x: [x[:3] >= 0, cp.sum(x[:3]) == 1, x[4:] >= 0, cp.sum(x[4:]) <= 1],
+    ),
 ]
 
 
@@ -30,7 +33,9 @@ def test_domains_alone_and_with_a_polytope(domain, rules):
     for prox, more in [(None, lambda x: []), (eq.Polytope(row, upper=1), lambda x: [row @ x <= 1])]:
         result = eq.solve([eq.Agent("a", 6, lambda x, _: x - target, domain=domain, prox=prox)])
         assert result.status == "converged"
-        assert result["a"] == pytest.approx(nearest(target, lambda x, more=more: rules(x) + more(x)), abs=1e-4)
+        assert result["a"] == pytest.approx(
+            nearest(target, lambda x, more=more: rules(x) + more(x)), abs=1e-4
+        )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -41,7 +46,10 @@ def test_a_polytope_with_equations_and_repeated_rows_is_projected_exactly(seed):
     lower, upper = (matrix @ inside + side * random.choice([0, 1, 1, np.inf], 14) for side in (-1, 1))
     polytope, has_lower, has_upper = eq.Polytope(matrix, lower, upper), lower > -np.inf, upper < np.inf
     target = 5 * random.normal(size=6)
-    expected = nearest(target, lambda x: [matrix[has_lower] @ x >= lower[has_lower], matrix[has_upper] @ x <= upper[has_upper]])
+    expected = nearest(
+        target,
+        lambda x: [matrix[has_lower] @ x >= lower[has_lower], matrix[has_upper] @ x <= upper[has_upper]],
+    )
     assert polytope(target) == pytest.approx(expected, abs=1e-5)
     far = matrix @ polytope(1e9 * target)
     assert (far >= lower - 1e-6).all() and (far <= upper + 1e-6).all()

@@ -34,8 +34,12 @@ def market(seen):
         "a": firm("a", np.array([9, 8]), domain=eq.Budget(2.5)),
         "b": firm("b", np.array([8, 9]), penalty=eq.Penalty(l1=0.5), metric=[1, 3]),
         "c": firm("c", np.array([9, 9]), domain=eq.Box(0), prox=eq.Polytope([1, 2], upper=3)),
-        "shop": eq.Agent("shop", 2, watched("shop", lambda own, others: own - others["a"]), domain=eq.Simplex(), sees=["a"]),
-        "tax": eq.Agent("tax", 1, watched("tax", lambda own, others: 5 * own - others.sum.sum()), sees=eq.Sum(list("abc"))),
+        "shop": eq.Agent(
+            "shop", 2, watched("shop", lambda own, others: own - others["a"]), domain=eq.Simplex(), sees=["a"]
+        ),
+        "tax": eq.Agent(
+            "tax", 1, watched("tax", lambda own, others: 5 * own - others.sum.sum()), sees=eq.Sum(list("abc"))
+        ),
     }
 
 
@@ -47,7 +51,9 @@ def lined_up(players, teams):
     return [eq.Team("+".join(team), [players[name] for name in team]) for team in teams] + alone
 
 
-@pytest.mark.parametrize("teams", [[["b", "shop"], ["tax", "a"]], [["c", "b"]], [["a", "b", "c", "shop", "tax"]]])
+@pytest.mark.parametrize(
+    "teams", [[["b", "shop"], ["tax", "a"]], [["c", "b"]], [["a", "b", "c", "shop", "tax"]]]
+)
 def test_teams_change_neither_the_answer_nor_what_a_player_sees(teams):
     alone, seen = eq.solve(market({}).values(), CAP), {}
     together = eq.solve(lined_up(market(seen), teams), CAP)
@@ -67,8 +73,12 @@ def test_teams_join_a_server_and_are_shown_only_their_own_players(server):
     with pytest.raises(ValueError, match=r"players: the session has \[\"b\", \"shop\"\]"):
         client.join(created.id, eq.Team("b+shop", members[0].players[::-1]), token=created.tokens["b+shop"])
     with ThreadPoolExecutor() as pool:
-        shares = list(pool.map(lambda one: client.join(created.id, one, token=created.tokens[one.name]), members))
-    assert list(shares[0].players) == ["b", "shop"] and "a" not in shares[0] and "cap" in shares[0].constraints
+        shares = list(
+            pool.map(lambda one: client.join(created.id, one, token=created.tokens[one.name]), members)
+        )
+    assert (
+        list(shares[0].players) == ["b", "shop"] and "a" not in shares[0] and "cap" in shares[0].constraints
+    )
     assert client.wait(created.id, teams=members[:2])["a"].tolist() == shares[1]["a"].tolist()
 
 
@@ -103,7 +113,9 @@ def test_the_python_of_the_page():
     names = {}
     for source in re.findall(r"^```python\n(.*?)^```", PAGE, re.M | re.S):
         exec(source, names)
-    assert [names["result"][firm][0] for firm in ("mill", "forge", "dairy")] == pytest.approx([3, 2, 1], abs=1e-4)
+    assert [names["result"][firm][0] for firm in ("mill", "forge", "dairy")] == pytest.approx(
+        [3, 2, 1], abs=1e-4
+    )
 
     # At the price p a plant with margin m and rate r makes m / (1 + 2 p r), and emits r times the square.
     capped, plants = names["capped"], {"coal": (10, 1.0), "gas": (8, 0.25)}
@@ -124,4 +136,6 @@ def test_the_commands_of_the_page(server, tmp_path, flags):
     done = subprocess.run(
         ["timeout", "120", "bash", "-ec", script], cwd=tmp_path, env=variables, text=True, capture_output=True
     )
-    assert done.returncode == 0 and len(re.findall("^converged ", done.stdout, re.M)) == 5, done.stdout + done.stderr
+    assert done.returncode == 0 and len(re.findall("^converged ", done.stdout, re.M)) == 5, (
+        done.stdout + done.stderr
+    )

@@ -14,11 +14,17 @@ from conftest import BINARY, ROOT, SHARED
 
 TREES = SHARED / "data/trees"
 needs_trees = pytest.mark.skipif(not TREES.is_dir(), reason="needs the shared trees")
-ROWS = list(csv.DictReader((TREES / "values.tsv").read_text().splitlines(), delimiter="\t")) if TREES.is_dir() else []
+ROWS = (
+    list(csv.DictReader((TREES / "values.tsv").read_text().splitlines(), delimiter="\t"))
+    if TREES.is_dir()
+    else []
+)
 
 
 def run(path, *flags):
-    return subprocess.run([BINARY, "solve", path, *flags], capture_output=True, text=True, timeout=300, check=False)
+    return subprocess.run(
+        [BINARY, "solve", path, *flags], capture_output=True, text=True, timeout=300, check=False
+    )
 
 
 def leaves(path):
@@ -26,7 +32,9 @@ def leaves(path):
     text = (gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()).decode()
     text = re.sub(r'"(\\.|[^"\\])*"', " _ ", text, flags=re.S).replace(",", " ")
     lists, outcomes = {}, {"0": []}
-    nodes = iter(re.findall(r"\b([cpt])\s+_\s+([\d\s]+)[_\s]*(?:\{(.*?)\})?\s*(\d+)?[_\s]*(?:\{(.*?)\})?", text, re.S))
+    nodes = iter(
+        re.findall(r"\b([cpt])\s+_\s+([\d\s]+)[_\s]*(?:\{(.*?)\})?\s*(\d+)?[_\s]*(?:\{(.*?)\})?", text, re.S)
+    )
 
     def walk(chance, payoffs, moves):
         kind, numbers, listed, outcome, paid = next(nodes)
@@ -64,7 +72,9 @@ def value_and_regret(player, ends, strategies):
     @cache
     def best(move):
         sizes = {number: len(strategies[player][number]) for number in follows[move]}
-        return paid[move] + sum(max(best((number, at)) for at in range(size)) for number, size in sizes.items())
+        return paid[move] + sum(
+            max(best((number, at)) for at in range(size)) for number, size in sizes.items()
+        )
 
     return value, best(None) - value
 
@@ -73,8 +83,12 @@ def solved(path, *flags):
     """The result, once its report has been checked."""
     result = json.loads(run(path, "--json", *flags).stdout)
     report, ends = result["report"], leaves(path)
-    assert all(min(mix) >= 0 and sum(mix) == pytest.approx(1) for own in report["strategies"] for mix in own.values())
-    each = [value_and_regret(player, ends, report["strategies"]) for player in range(len(report["strategies"]))]
+    assert all(
+        min(mix) >= 0 and sum(mix) == pytest.approx(1) for own in report["strategies"] for mix in own.values()
+    )
+    each = [
+        value_and_regret(player, ends, report["strategies"]) for player in range(len(report["strategies"]))
+    ]
     assert report["value"] == pytest.approx(each[0][0], abs=1e-9)
     assert report["max_regret"] == pytest.approx(max(regret for _, regret in each), abs=1e-9)
     return result
@@ -82,7 +96,9 @@ def solved(path, *flags):
 
 def test_the_example_is_solved_and_shown_with_its_labels():
     assert solved(ROOT / "examples/kuhn-poker.efg")["report"]["max_regret"] < 1e-6
-    assert re.search(r"Queen, facing a bet +fold 0\.6667, call 0\.3333", run(ROOT / "examples/kuhn-poker.efg").stdout)
+    assert re.search(
+        r"Queen, facing a bet +fold 0\.6667, call 0\.3333", run(ROOT / "examples/kuhn-poker.efg").stdout
+    )
 
 
 @needs_trees
@@ -102,7 +118,12 @@ def test_public_trees(row):
 @needs_trees
 @pytest.mark.parametrize(
     ("game", "gap", "most"),
-    [("kuhn_poker", 1e-4, 40), ("goofspiel_4", 1e-4, 65), ("liars_dice_4", 1e-4, 155), ("leduc_poker", 1e-3, 446)],
+    [
+        ("kuhn_poker", 1e-4, 40),
+        ("goofspiel_4", 1e-4, 65),
+        ("liars_dice_4", 1e-4, 155),
+        ("leduc_poker", 1e-3, 446),
+    ],
 )
 def test_rounds_to_a_gap(game, gap, most):
     result = solved(TREES / f"{game}.efg", "--gap", str(gap), "--max-rounds", str(most))

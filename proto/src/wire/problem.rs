@@ -167,10 +167,15 @@ impl From<v1::Domain> for Domain {
             }
             Some(domain::Kind::Simplex(_)) => Self::Simplex,
             Some(domain::Kind::Simplices(parts)) => Self::Simplices(widen(parts.sizes)),
-            Some(domain::Kind::Budget(domain::Budget { lower, upper, total, exact })) => {
-                Self::Budget { lower: or(lower, f64::NEG_INFINITY), upper: or(upper, f64::INFINITY), total, exact }
+            Some(domain::Kind::Budget(domain::Budget { lower, upper, total, exact })) => Self::Budget {
+                lower: or(lower, f64::NEG_INFINITY),
+                upper: or(upper, f64::INFINITY),
+                total,
+                exact,
+            },
+            Some(domain::Kind::Tree(tree)) => {
+                Self::Tree { parents: widen(tree.parents), sizes: widen(tree.sizes) }
             }
-            Some(domain::Kind::Tree(tree)) => Self::Tree { parents: widen(tree.parents), sizes: widen(tree.sizes) },
             // Lists of two lengths leave no part, which the block's validation refuses.
             Some(domain::Kind::Product(domain::Product { parts, sizes })) if parts.len() != sizes.len() => {
                 Self::Product(Vec::new())

@@ -30,9 +30,11 @@ struct Paths {
 static PATHS: LazyLock<Paths> = LazyLock::new(|| {
     let files =
         FileDescriptorSet::decode(equipoise_proto::DESCRIPTORS).expect("the build wrote the descriptors");
-    let path = |names: &str| numbers(&files, names).unwrap_or_else(|| panic!("the protocol has no field {names}"));
+    let path =
+        |names: &str| numbers(&files, names).unwrap_or_else(|| panic!("the protocol has no field {names}"));
     let of_block = ["names", "sees.names", "sees.summed", "lipschitz.constants", "domain.product.parts"];
-    let of_blocks = ["blocks", "blocks.players"].map(|block| of_block.map(|field| path(&format!("problem.{block}.{field}"))));
+    let of_blocks = ["blocks", "blocks.players"]
+        .map(|block| of_block.map(|field| path(&format!("problem.{block}.{field}"))));
     Paths {
         agents: ["problem.blocks", "options.warm_start.agents"].map(path),
         players: path("problem.blocks.players"),
@@ -53,8 +55,10 @@ fn numbers(files: &FileDescriptorSet, names: &str) -> Option<Vec<u32>> {
     let number = |name| {
         let mut outer = inside.split('.');
         let first = outer.next()?;
-        let top = files.file.iter().flat_map(|file| &file.message_type).find(|message| message.name() == first)?;
-        let message = outer.try_fold(top, |outer, name| outer.nested_type.iter().find(|inner| inner.name() == name))?;
+        let top =
+            files.file.iter().flat_map(|file| &file.message_type).find(|message| message.name() == first)?;
+        let message =
+            outer.try_fold(top, |outer, name| outer.nested_type.iter().find(|inner| inner.name() == name))?;
         let field = message.field.iter().find(|field| field.name() == name)?;
         inside = field.type_name().trim_start_matches(".equipoise.v1.");
         u32::try_from(field.number()).ok()
@@ -82,7 +86,8 @@ pub(super) fn check(request: &[u8], settings: &Settings) -> Result<(), Status> {
         count(request, path).map_err(|error| invalid(Error::new("request", error.to_string())))
     };
     if PATHS.nested.iter().map(count).sum::<Result<u64, Status>>()? > 0 {
-        let why = "a team can't hold a team, nor a product a product; list the inner players or parts instead";
+        let why =
+            "a team can't hold a team, nor a product a product; list the inner players or parts instead";
         return Err(invalid(Error::new("problem", why)));
     }
     let most = |[declared, warm]: &[Vec<u32>; 2]| Ok::<_, Status>(count(declared)?.max(count(warm)?));
@@ -92,7 +97,12 @@ pub(super) fn check(request: &[u8], settings: &Settings) -> Result<(), Status> {
         ("agents", most(&PATHS.agents)?, "max_agents", settings.max_agents),
         ("players in teams", count(&PATHS.players)?, "max_agents", settings.max_agents),
         ("constraints", most(&PATHS.constraints)?, "max_constraints", settings.max_constraints),
-        ("names in sees, lipschitz, terms and of variables, with parts of products", names, "max_message_bytes, over 64", most_names),
+        (
+            "names in sees, lipschitz, terms and of variables, with parts of products",
+            names,
+            "max_message_bytes, over 64",
+            most_names,
+        ),
     ] {
         if got > limit {
             return Err(too_large(what, got, setting, limit));

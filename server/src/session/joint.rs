@@ -70,8 +70,10 @@ impl Joint {
             None => self.block(problem, agent, encoding),
         };
         let named = |seen: Seen<'_>| {
-            let sum = || seen.value(problem, self.numbers(), self.sums.as_deref().unwrap_or_default()).into_owned();
-            let vector = seen.span().map_or_else(|| wire::vector(sum(), encoding), |span| self.part(span, encoding));
+            let sum =
+                || seen.value(problem, self.numbers(), self.sums.as_deref().unwrap_or_default()).into_owned();
+            let vector =
+                seen.span().map_or_else(|| wire::vector(sum(), encoding), |span| self.part(span, encoding));
             (seen.name.to_owned(), vector)
         };
         let sums = self.sums.as_ref().filter(|_| problem.blocks()[agent].sees == Sees::Sum);

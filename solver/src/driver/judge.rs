@@ -96,7 +96,8 @@ impl Driver {
     /// The round that moves the player at this position in each team, or the ending once all have had their turn.
     fn probe_convexity(&mut self, turn: usize, ending: Ending) -> Result<Round, Ending> {
         let has_turn = self.problem.blocks().iter().any(|block| turn < block.players.len().max(1));
-        let Some(at) = self.ledger.best.as_ref().filter(|_| has_turn && self.tally.rounds < self.options.max_rounds)
+        let Some(at) =
+            self.ledger.best.as_ref().filter(|_| has_turn && self.tally.rounds < self.options.max_rounds)
         else {
             return Err(ending);
         };
@@ -161,10 +162,14 @@ impl Driver {
         if options.gap.is_some() || !ledger.contradicts_monotone() {
             return None;
         }
-        let round = method.start_anew(&Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds }, has_failed)?;
+        let round = method.start_anew(
+            &Context { problem, options, ledger, monitor, takes_metric, rounds: tally.rounds },
+            has_failed,
+        )?;
         *monitor = Monitor::new(problem, Vec::new(), (f64::INFINITY, tally.rounds));
         method.weights().inspect(|weights| monitor.reweigh(problem, weights));
-        (self.watch, self.responses, self.is_at_floor, self.retreats) = (Watch::default(), None, false, [0; 2]);
+        (self.watch, self.responses, self.is_at_floor, self.retreats) =
+            (Watch::default(), None, false, [0; 2]);
         Some(round)
     }
 
@@ -207,7 +212,9 @@ impl Driver {
             }
             Some(Findings::Concave(agents)) => {
                 return probe.held.or_else(|ending| match self.with_concave(ending, &agents, probe.turn) {
-                    ending if ending.status == Status::Converged => self.probe_convexity(probe.turn + 1, ending),
+                    ending if ending.status == Status::Converged => {
+                        self.probe_convexity(probe.turn + 1, ending)
+                    }
                     ending => Err(ending),
                 });
             }
@@ -237,7 +244,8 @@ impl Driver {
         let Some(&(agent, is_pinned)) = agents.iter().min_by_key(|(_, is_pinned)| *is_pinned) else {
             return ending;
         };
-        let block = mover(&self.problem, agent, turn).map_or(&self.problem.blocks()[agent], |(player, _)| player);
+        let block =
+            mover(&self.problem, agent, turn).map_or(&self.problem.blocks()[agent], |(player, _)| player);
         let advice = "Check its `sense`, and the sign of its gradient.";
         let curves =
             if block.sign() > 0.0 { "minimises a concave cost" } else { "maximises a convex payoff" };

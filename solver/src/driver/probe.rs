@@ -192,18 +192,29 @@ fn noise(problem: &Problem, base: &Evaluation, middle: &[f64], far: &[f64]) -> F
 
 /// The player of this agent whose turn it is, and its place in the joint point.
 pub(super) fn mover(problem: &Problem, agent: usize, turn: usize) -> Option<(&Block, Range<usize>)> {
-    let ((player, span), first) = (problem.blocks()[agent].each_player().nth(turn)?, problem.span(agent).start);
+    let ((player, span), first) =
+        (problem.blocks()[agent].each_player().nth(turn)?, problem.span(agent).start);
     Some((player, first + span.start..first + span.end))
 }
 
-fn concave(problem: &Problem, private: &[bool], base: &Evaluation, moved: &Proposals, turn: usize) -> Vec<(usize, bool)> {
+fn concave(
+    problem: &Problem,
+    private: &[bool],
+    base: &Evaluation,
+    moved: &Proposals,
+    turn: usize,
+) -> Vec<(usize, bool)> {
     let (step, change) =
         (difference(&moved.point, base.point()), difference(&moved.operator, &base.operator));
     let is_concave = |(agent, (block, span)): &(usize, (&Block, Range<usize>))| {
         // Teammates give way a little, and what that does to the player's gradient is not its own curvature.
         let whole = problem.span(*agent);
         let of_mates = norm(&step[whole.start..span.start]).hypot(norm(&step[span.end..whole.end]));
-        let by_mates = if of_mates > 0.0 { GIVE * norm(&change[whole]) * of_mates / norm(&step[span.clone()]) } else { 0.0 };
+        let by_mates = if of_mates > 0.0 {
+            GIVE * norm(&change[whole]) * of_mates / norm(&step[span.clone()])
+        } else {
+            0.0
+        };
         let (step, change) = (&step[span.clone()], &change[span.clone()]);
         let terms = step.iter().zip(change).map(|(step, change)| (step * change).abs()).sum::<f64>();
         let bend = dot(step, change) + block.penalty.l2 * dot(step, step);
@@ -217,6 +228,7 @@ fn concave(problem: &Problem, private: &[bool], base: &Evaluation, moved: &Propo
         let floor = 10.0 * base.blocks[*agent] + SPACING * SPACING * norm(&base.operator[span.clone()]);
         !block.team && bend + by_term < -CONCAVE * terms && norm(change) > floor + by_mates
     };
-    let concave = (0..private.len()).filter_map(|agent| Some((agent, mover(problem, agent, turn)?))).filter(is_concave);
+    let concave =
+        (0..private.len()).filter_map(|agent| Some((agent, mover(problem, agent, turn)?))).filter(is_concave);
     concave.map(|(agent, (_, mut span))| (agent, span.all(|at| base.is_held(at)))).collect()
 }

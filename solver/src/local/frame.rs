@@ -97,7 +97,10 @@ impl Local<'_, '_> {
     pub fn record(&mut self, gradient: &[f64]) {
         for (player, span) in self.block.each_player() {
             let (sign, operator) = (player.sign(), &mut self.frame.operator[span.clone()]);
-            operator.iter_mut().zip(&gradient[span]).for_each(|(operator, gradient)| *operator = sign * gradient);
+            operator
+                .iter_mut()
+                .zip(&gradient[span])
+                .for_each(|(operator, gradient)| *operator = sign * gradient);
         }
         self.frame.calls += 1;
     }

@@ -45,7 +45,8 @@ fn by_agent(problem: &Problem, block: &crate::Block) -> Option<BTreeMap<usize, f
             *rows.entry(row).or_insert(0.0) += constant;
             *columns.entry(column).or_insert(0.0) += constant;
         }
-        let (row, column) = (rows.into_values().fold(0.0, f64::max), columns.into_values().fold(0.0, f64::max));
+        let (row, column) =
+            (rows.into_values().fold(0.0, f64::max), columns.into_values().fold(0.0, f64::max));
         let frobenius = entries.iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.2));
         frobenius.min(row * (column / row).sqrt())
     };

@@ -43,7 +43,8 @@ impl Block {
     fn check_players_against(&self, held: &Block, private_term: bool) -> Result<(), Error> {
         let names = |team: &Block| team.players.iter().map(|player| player.name.clone()).collect::<Vec<_>>();
         let refuse = |field, why: String, name: &str| {
-            Err(Error::new(field, format!("{why}; declare the team as its session does")).within("agent", name))
+            Err(Error::new(field, format!("{why}; declare the team as its session does"))
+                .within("agent", name))
         };
         if names(self) != names(held) {
             let why = format!("the session has {:?}, and the agent {:?}", names(held), names(self));
@@ -53,7 +54,11 @@ impl Block {
             own.check_against(held, private_term)?;
             if private_term {
                 held.check_against(own, true).or_else(|error| {
-                    refuse("players", format!("the agent leaves out a part of the session's ({})", error.field), &held.name)
+                    refuse(
+                        "players",
+                        format!("the agent leaves out a part of the session's ({})", error.field),
+                        &held.name,
+                    )
                 })?;
             }
             if own.sees != held.sees {
@@ -73,7 +78,9 @@ fn spread(domain: &Domain, size: usize) -> Domain {
         &Domain::Budget { ref lower, ref upper, total, exact } => {
             Domain::Budget { lower: each(lower), upper: each(upper), total, exact }
         }
-        Domain::Product(parts) => Domain::Product(parts.iter().map(|(size, part)| (*size, spread(part, *size))).collect()),
+        Domain::Product(parts) => {
+            Domain::Product(parts.iter().map(|(size, part)| (*size, spread(part, *size))).collect())
+        }
         other => other.clone(),
     }
 }

@@ -174,7 +174,8 @@ impl Block {
             let mut nearest = x.to_vec();
             self.domain.project(&mut nearest);
             if !is_near(&nearest) {
-                let message = format!("expected a point of the domain, got one {:.3e} away", distance(x, &nearest));
+                let message =
+                    format!("expected a point of the domain, got one {:.3e} away", distance(x, &nearest));
                 return Err(Error::new(field, message));
             }
         }

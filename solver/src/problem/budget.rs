@@ -56,7 +56,8 @@ impl Budget<'_> {
             () if self.exact && most < total - rounding => ("upper", most),
             () => return Ok(()),
         };
-        let message = format!("the budget is empty: the {bounds} bounds add up to {sum}, and the total is {total}");
+        let message =
+            format!("the budget is empty: the {bounds} bounds add up to {sum}, and the total is {total}");
         Err(Error::new("domain", message))
     }
 
@@ -75,7 +76,8 @@ impl Budget<'_> {
             let (low, high) = self.bounds(at);
             (shrink(stiffness(at) * x - price, l1) / (stiffness(at) + l2)).max(low).min(high)
         };
-        let excess = |price| x.iter().enumerate().map(|(at, &x)| moved(at, x, price)).sum::<f64>() - self.total;
+        let excess =
+            |price| x.iter().enumerate().map(|(at, &x)| moved(at, x, price)).sum::<f64>() - self.total;
         let unpriced = excess(0.0);
         let mut price = 0.0;
         // A price that is only rounding would lift variables off their bounds.
@@ -124,8 +126,11 @@ impl Budget<'_> {
         let priced = |price: f64| ranges.iter().map(move |(low, high)| least((low + price, high + price)));
         let binds = self.exact || x.iter().sum::<f64>() >= self.total - self.rounding(x);
         let knots = ranges.iter().flat_map(|(low, high)| [-low, -high]);
-        let price =
-            if binds { self.allowed(root(knots.collect(), |price| -priced(price).sum::<f64>())) } else { 0.0 };
+        let price = if binds {
+            self.allowed(root(knots.collect(), |price| -priced(price).sum::<f64>()))
+        } else {
+            0.0
+        };
         slope.iter_mut().zip(priced(price)).for_each(|(slope, least)| *slope = least);
     }
 

@@ -94,11 +94,15 @@ impl Domain {
             Self::Product(parts) => {
                 let total = parts.iter().fold(0usize, |sum, part| sum.saturating_add(part.0));
                 if total != size || parts.iter().any(|part| part.0 == 0) {
-                    let message = format!("expected a size of 1 or more for each part, which add up to {size}, got {total}");
+                    let message = format!(
+                        "expected a size of 1 or more for each part, which add up to {size}, got {total}"
+                    );
                     return Err(Error::new("domain.parts", message));
                 }
                 parts.iter().enumerate().try_for_each(|(at, (size, part))| match part {
-                    Self::Product(_) => Err(Error::new("domain.parts", "a part is a product; list its parts instead")),
+                    Self::Product(_) => {
+                        Err(Error::new("domain.parts", "a part is a product; list its parts instead"))
+                    }
                     _ => part.validate(*size).map_err(|error| {
                         Error::new(error.field, format!("in the part at index {at}: {}", error.message))
                     }),
@@ -135,10 +139,13 @@ impl Domain {
             Self::Product(parts) => (None, parts.as_slice()),
             _ => (Some((size, self)), &[][..]),
         };
-        whole.into_iter().chain(parts.iter().map(|(size, part)| (*size, part))).scan(0, |end, (size, part)| {
-            *end += size;
-            Some((*end - size..*end, part))
-        })
+        whole.into_iter().chain(parts.iter().map(|(size, part)| (*size, part))).scan(
+            0,
+            |end, (size, part)| {
+                *end += size;
+                Some((*end - size..*end, part))
+            },
+        )
     }
 
     /// Internal to Equipoise: the records that a projection keeps, beyond a few for each variable.
@@ -182,11 +189,14 @@ impl Domain {
                     (0..slope.len()).map(|at| slope[at] * (from[at] - entry(centre, at))).sum();
                 to_centre + radius * norm(slope)
             }
-            &Self::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.descent(slope, from),
-            Self::Tree { parents, sizes } => Tree { parents, sizes }.descent(slope, from),
-            Self::Product(_) => {
-                self.factors(from.len()).map(|(span, part)| part.descent(&slope[span.clone()], &from[span])).sum()
+            &Self::Budget { ref lower, ref upper, total, exact } => {
+                Budget { lower, upper, total, exact }.descent(slope, from)
             }
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.descent(slope, from),
+            Self::Product(_) => self
+                .factors(from.len())
+                .map(|(span, part)| part.descent(&slope[span.clone()], &from[span]))
+                .sum(),
         }
     }
 
@@ -208,11 +218,15 @@ impl Domain {
                 .max(0.0)
                 .sqrt(),
             Self::Ball { centre, radius } => radius + from_centre(from, centre),
-            &Self::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.reach(from),
-            Self::Tree { parents, sizes } => Tree { parents, sizes }.reach(from),
-            Self::Product(_) => {
-                self.factors(from.len()).map(|(span, part)| part.reach(&from[span]).powi(2)).sum::<f64>().sqrt()
+            &Self::Budget { ref lower, ref upper, total, exact } => {
+                Budget { lower, upper, total, exact }.reach(from)
             }
+            Self::Tree { parents, sizes } => Tree { parents, sizes }.reach(from),
+            Self::Product(_) => self
+                .factors(from.len())
+                .map(|(span, part)| part.reach(&from[span]).powi(2))
+                .sum::<f64>()
+                .sqrt(),
         }
     }
 }

@@ -91,7 +91,8 @@ impl Problem {
 
     fn size_of(&self, field: &str, name: &str) -> Result<usize, Error> {
         self.places.get(name).map(|(_, span)| span.len()).ok_or_else(|| {
-            let known: Vec<&str> = self.players().take(8).map(|(_, player, _)| player.name.as_str()).collect();
+            let known: Vec<&str> =
+                self.players().take(8).map(|(_, player, _)| player.name.as_str()).collect();
             Error::new(field, format!("no agent is named {name:?}; expected one such as {known:?}"))
         })
     }
@@ -130,7 +131,9 @@ impl Problem {
     /// Each player, with the position of its agent and its place in the joint point.
     pub(crate) fn players(&self) -> impl Iterator<Item = (usize, &Block, Range<usize>)> {
         self.parts().enumerate().flat_map(|(agent, (block, whole))| {
-            block.each_player().map(move |(player, span)| (agent, player, whole.start + span.start..whole.start + span.end))
+            block
+                .each_player()
+                .map(move |(player, span)| (agent, player, whole.start + span.start..whole.start + span.end))
         })
     }
 

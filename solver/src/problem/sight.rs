@@ -89,7 +89,8 @@ impl Problem {
     #[doc(hidden)]
     pub fn sight(&self, agent: usize) -> Vec<Seen<'_>> {
         let (block, first) = (&self.blocks[agent], self.spans[agent].start);
-        let player = |name, span: Range<usize>| Seen { name, size: span.len(), source: Source::Player(span.start) };
+        let player =
+            |name, span: Range<usize>| Seen { name, size: span.len(), source: Source::Player(span.start) };
         let mut sight = Vec::new();
         if block.each_player().any(|(own, _)| own.sees == Sees::All) {
             let others = self.players().filter(|(holder, ..)| *holder != agent);
@@ -118,7 +119,8 @@ impl Problem {
         if self.blocks[agent].sees == Sees::Sum {
             return Others::summed(sums[self.span(agent)].to_vec().into());
         }
-        let named = |seen: Seen<'_>| (seen.name.to_owned(), seen.value(self, point, sums).into_owned().into());
+        let named =
+            |seen: Seen<'_>| (seen.name.to_owned(), seen.value(self, point, sums).into_owned().into());
         Others::named(self.sight(agent).into_iter().map(named))
     }
 
@@ -165,7 +167,12 @@ impl Problem {
         let team = self.position(name).and_then(|agent| self.blocks[agent].players.first());
         team.map_or_else(
             || self.size_of("sees", name),
-            |player| Err(Error::new("sees", format!("{name:?} is a team; name its players, such as {:?}", player.name))),
+            |player| {
+                Err(Error::new(
+                    "sees",
+                    format!("{name:?} is a team; name its players, such as {:?}", player.name),
+                ))
+            },
         )
     }
 }
@@ -177,7 +184,9 @@ fn check_once(names: &[String], own: Option<&Block>) -> Result<(), Error> {
     })
 }
 
-fn check_sizes<'a>(mut players: impl Iterator<Item = Result<(&'a String, usize), Error>>) -> Result<(), Error> {
+fn check_sizes<'a>(
+    mut players: impl Iterator<Item = Result<(&'a String, usize), Error>>,
+) -> Result<(), Error> {
     let Some((first, size)) = players.next().transpose()? else { return Ok(()) };
     players.try_for_each(|player| match player? {
         (_, same) if same == size => Ok(()),

@@ -26,7 +26,8 @@ impl Block {
             team.domain = Domain::Product(factors);
         }
         if players.iter().any(|player| !player.metric.is_identity()) {
-            let entries = players.iter().flat_map(|player| (0..player.size).map(|at| player.metric.entry(at)));
+            let entries =
+                players.iter().flat_map(|player| (0..player.size).map(|at| player.metric.entry(at)));
             team.metric = Metric::diagonal(entries.collect())?;
         }
         if players.iter().any(|player| player.start.is_some()) {
@@ -58,7 +59,8 @@ impl Block {
         if *self == (Self { start, radius, lipschitz, tolerance, cost, ..derived }) {
             return Ok(());
         }
-        let message = "a team's size, sense, domain, penalty, metric, sees and names are its players'; set them there";
+        let message =
+            "a team's size, sense, domain, penalty, metric, sees and names are its players'; set them there";
         Err(Error::new("players", message).within("team", &self.name))
     }
 }

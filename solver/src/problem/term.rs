@@ -38,7 +38,8 @@ impl Block {
 
     /// Adds to `slope` the subgradient of the penalty at `x` that makes it least.
     pub(crate) fn add_penalty(&self, x: &[f64], slope: &mut [f64]) {
-        self.each_player().for_each(|(player, span)| add_penalty(player.penalty, &x[span.clone()], &mut slope[span]));
+        self.each_player()
+            .for_each(|(player, span)| add_penalty(player.penalty, &x[span.clone()], &mut slope[span]));
     }
 }
 
@@ -59,12 +60,16 @@ impl Domain {
                     part.iter_mut().for_each(|x| *x = x.max(0.0));
                     match part.iter().sum::<f64>() {
                         total if !total.is_normal() => onto_simplex(part, |_| 1.0, 0.0),
-                        total if (total - 1.0).abs() > 8.0 * f64::EPSILON => part.iter_mut().for_each(|x| *x /= total),
+                        total if (total - 1.0).abs() > 8.0 * f64::EPSILON => {
+                            part.iter_mut().for_each(|x| *x /= total)
+                        }
                         _ => {}
                     }
                 }
             }
-            &Domain::Budget { ref lower, ref upper, total, exact } => Budget { lower, upper, total, exact }.mend(x),
+            &Domain::Budget { ref lower, ref upper, total, exact } => {
+                Budget { lower, upper, total, exact }.mend(x)
+            }
             Domain::Tree { parents, sizes } => Tree { parents, sizes }.mend(x),
             Domain::Product(_) => self.factors(x.len()).for_each(|(span, part)| part.mend(&mut x[span])),
             Domain::Free | Domain::Box { .. } | Domain::Ball { .. } => self.project(x),
@@ -110,7 +115,9 @@ impl Domain {
             &Domain::Budget { ref lower, ref upper, total, exact } => {
                 Budget { lower, upper, total, exact }.prox(x, stiffness, Penalty::new(l1, l2));
             }
-            Domain::Tree { parents, sizes } => Tree { parents, sizes }.prox(x, stiffness, Penalty::new(l1, l2)),
+            Domain::Tree { parents, sizes } => {
+                Tree { parents, sizes }.prox(x, stiffness, Penalty::new(l1, l2))
+            }
             Domain::Product(_) => {
                 for (span, part) in self.factors(x.len()) {
                     part.prox(penalty, diagonal.map(|entries| &entries[span.clone()]), &mut x[span], weight);
@@ -126,7 +133,8 @@ impl Domain {
             Domain::Free => add_penalty(penalty, x, slope),
             Domain::Box { lower, upper } => {
                 for (at, slope) in slope.iter_mut().enumerate() {
-                    *slope = least(penalty.slopes_within(*slope, x[at], (entry(lower, at), entry(upper, at))));
+                    *slope =
+                        least(penalty.slopes_within(*slope, x[at], (entry(lower, at), entry(upper, at))));
                 }
             }
             Domain::Simplex | Domain::Simplices(_) => {

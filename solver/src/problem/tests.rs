@@ -22,14 +22,19 @@ fn block() -> impl Strategy<Value = Block> {
         Just(Domain::Simplex),
         Just(Domain::Simplices(vec![1, 2, 3])),
         (vector(1.0), 0.1..3.0).prop_map(|(centre, radius)| Domain::Ball { centre, radius }),
-        (vector(2.0), vector(2.0), 0.0..1.0, any::<bool>()).prop_map(|(a, b, share, exact): (_, _, f64, _)| {
-            let (lower, upper): (Vec<f64>, Vec<f64>) = a.iter().zip(&b).map(|(a, b)| (a.min(*b), a.max(*b))).unzip();
-            let total = (1.0 - share) * lower.iter().sum::<f64>() + share * upper.iter().sum::<f64>();
-            Domain::Budget { lower, upper, total, exact }
-        }),
-        (prop_oneof![Just(0.0), Just(f64::NEG_INFINITY)], 0.1..3.0, any::<bool>()).prop_map(|(lower, total, exact)| {
-            Domain::Budget { lower: vec![lower], upper: vec![f64::INFINITY], total, exact }
-        }),
+        (vector(2.0), vector(2.0), 0.0..1.0, any::<bool>()).prop_map(
+            |(a, b, share, exact): (_, _, f64, _)| {
+                let (lower, upper): (Vec<f64>, Vec<f64>) =
+                    a.iter().zip(&b).map(|(a, b)| (a.min(*b), a.max(*b))).unzip();
+                let total = (1.0 - share) * lower.iter().sum::<f64>() + share * upper.iter().sum::<f64>();
+                Domain::Budget { lower, upper, total, exact }
+            }
+        ),
+        (prop_oneof![Just(0.0), Just(f64::NEG_INFINITY)], 0.1..3.0, any::<bool>()).prop_map(
+            |(lower, total, exact)| {
+                Domain::Budget { lower: vec![lower], upper: vec![f64::INFINITY], total, exact }
+            }
+        ),
         Just(Domain::Tree { parents: vec![0, 1], sizes: vec![2, 3] }),
         Just(Domain::Tree { parents: vec![0, 1, 1], sizes: vec![2, 2, 1] }),
         Just(Domain::Tree { parents: vec![0, 0, 3], sizes: vec![1, 2, 2] }),
@@ -160,11 +165,16 @@ fn bad_declarations_name_the_agent_and_the_field() {
         (|block| block.domain = Domain::Product(vec![(1, Domain::Free)]), "add up to 2, got 1"),
         (|block| block.domain = Domain::Product(vec![(2, Domain::Product(vec![]))]), "a part is a product"),
         (
-            |block| block.domain = Domain::Budget { lower: vec![1.0], upper: vec![2.0], total: 5.0, exact: true },
+            |block| {
+                block.domain = Domain::Budget { lower: vec![1.0], upper: vec![2.0], total: 5.0, exact: true }
+            },
             "the upper bounds add up to 4",
         ),
         (
-            |block| *block = Block::new("b", 2001).with_domain(Domain::Tree { parents: (0..2000).collect(), sizes: vec![1; 2000] }),
+            |block| {
+                *block = Block::new("b", 2001)
+                    .with_domain(Domain::Tree { parents: (0..2000).collect(), sizes: vec![1; 2000] })
+            },
             "too deep",
         ),
         (|block| block.start = Some(vec![0.0]), "start: expected 2 numbers, got 1"),

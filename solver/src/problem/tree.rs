@@ -76,7 +76,8 @@ impl Tree<'_> {
         }
         let (moves, most) = (self.moves(), MOST_MOVES.0 + MOST_MOVES.1 * size);
         if moves > most {
-            let message = format!("the tree is too deep: expected at most {most} moves in all sequences, got {moves}");
+            let message =
+                format!("the tree is too deep: expected at most {most} moves in all sequences, got {moves}");
             return Err(Error::new("domain", message));
         }
         Ok(())
@@ -196,7 +197,9 @@ impl Tree<'_> {
             let (first, mut width, mut offset) = (hinges.len(), 0.0, 0.0);
             for action in actions {
                 bends.clear();
-                for child in std::iter::successors(first_child[action], |&child: &usize| curves[child].sibling) {
+                for child in
+                    std::iter::successors(first_child[action], |&child: &usize| curves[child].sibling)
+                {
                     bends.extend(hinges[curves[child].bends()].iter().map(|hinge| (hinge.share, hinge.fall)));
                 }
                 bends.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -254,7 +257,8 @@ struct Climb {
 impl Climb {
     /// Adds what the hinges give to each action when the parent has `share`, and returns the level.
     fn share_out(&self, curve: &Curve, share: f64, out: &mut [f64]) -> f64 {
-        let (mut level, mut width, mut reached, mut end) = (curve.level, curve.width, 0.0, curve.bends().start);
+        let (mut level, mut width, mut reached, mut end) =
+            (curve.level, curve.width, 0.0, curve.bends().start);
         for hinge in &self.hinges[curve.bends()] {
             if share - hinge.share <= self.dust * (1.0 + 0.125 * width * hinge.level.abs()) {
                 break;

@@ -96,7 +96,9 @@ impl Band<'_> {
     ) -> Result<Coupling> {
         let counts = |block: usize| block != self.agent && is_summed(&self.names[block]);
         let summed: Vec<usize> = (0..self.spans.len()).filter(|&block| counts(block)).collect();
-        let Some(&first) = summed.first().filter(|_| summed.iter().any(|&block| !is_seen(&self.names[block]))) else {
+        let Some(&first) =
+            summed.first().filter(|_| summed.iter().any(|&block| !is_seen(&self.names[block])))
+        else {
             return self.coupling(is_seen);
         };
         let wanted = if is_summed(&self.names[self.agent]) { self.rows() } else { self.spans[first].len() };

@@ -84,10 +84,13 @@ fn read_domain(table: &Fields, size: usize, is_part: bool) -> Result<Domain> {
             total: table.number("total")?.ok_or_else(|| table.missing("total"))?,
             exact: table.flag("exact")?.unwrap_or(false),
         },
-        "tree" => {
-            Domain::Tree { parents: table.indices("parents")?.ok_or_else(|| table.missing("parents"))?, sizes: sizes()? }
+        "tree" => Domain::Tree {
+            parents: table.indices("parents")?.ok_or_else(|| table.missing("parents"))?,
+            sizes: sizes()?,
+        },
+        "product" if is_part => {
+            return Err(table.error("kind", "a part is a product; list its parts instead"));
         }
-        "product" if is_part => return Err(table.error("kind", "a part is a product; list its parts instead")),
         "product" => {
             let part = |part: &Fields| {
                 let own = part.count("size", size)?.ok_or_else(|| part.missing("size"))?;
@@ -159,6 +162,8 @@ pub(crate) fn sees(table: &Fields, names: &[String]) -> Result<Option<Sees>> {
             summed.iter().chain(&named).try_for_each(|name| check_agent(table, "sees", name, names))?;
             Ok(Some(Sees::SumOf { summed, named }))
         }
-        Some(_) => Err(table.unexpected("sees", "\"all\", \"sum\", a list of agents' names, or { sum = [...] }")),
+        Some(_) => {
+            Err(table.unexpected("sees", "\"all\", \"sum\", a list of agents' names, or { sum = [...] }"))
+        }
     }
 }

@@ -53,7 +53,8 @@ pub(crate) fn name_players(root: &Fields, tables: &[String], players: Vec<String
         true => Ok(players),
         false => {
             let (expected, found) = (players.len(), tables.len());
-            Err(root.error("agent", format!("expected {expected} agents, one for each player, found {found}")))
+            Err(root
+                .error("agent", format!("expected {expected} agents, one for each player, found {found}")))
         }
     }
 }

@@ -131,7 +131,13 @@ impl Kind for Game {
             let mut block = Block::new(&names[agent], strategies[agent])
                 .with_domain(Domain::Simplex)
                 .with_sense(Sense::Maximize);
-            block.names = labels.get(agent).into_iter().flatten().filter(|_| is_small).map(|label| tidy(label)).collect();
+            block.names = labels
+                .get(agent)
+                .into_iter()
+                .flatten()
+                .filter(|_| is_small)
+                .map(|label| tidy(label))
+                .collect();
             let mut block = file::block::declare(self.fields(agent)?, block, names)?;
             if let Some(player) = players.get(agent) {
                 block.lipschitz.iter_mut().flatten().for_each(|(_, constant)| *constant *= player.scale);

@@ -17,7 +17,9 @@ const HIDDEN_SHARE: f64 = 1e-3;
 
 /// That tolerance, for a player with this spread in a game whose `widest` is given.
 pub(crate) fn tolerance(typical: Option<f64>, spread: f64, widest: f64) -> Option<f64> {
-    typical.filter(|&typical| typical < HIDDEN_SHARE * widest).map(|typical| (1e-5 * typical).max(1e-14 * spread))
+    typical
+        .filter(|&typical| typical < HIDDEN_SHARE * widest)
+        .map(|typical| (1e-5 * typical).max(1e-14 * spread))
 }
 
 /// The size of a gain that matters: the lower quartile of those that are not zero.
@@ -32,7 +34,11 @@ pub(crate) fn offset(payoffs: impl Iterator<Item = f64>) -> f64 {
     let mut payoffs: Vec<f64> = payoffs.collect();
     let half = payoffs.len() / 2;
     let has_one_sign = payoffs.iter().all(|&x| x >= 0.0) || payoffs.iter().all(|&x| x <= 0.0);
-    if has_one_sign && !payoffs.is_empty() { *payoffs.select_nth_unstable_by(half, f64::total_cmp).1 } else { 0.0 }
+    if has_one_sign && !payoffs.is_empty() {
+        *payoffs.select_nth_unstable_by(half, f64::total_cmp).1
+    } else {
+        0.0
+    }
 }
 
 /// All the players of a game whose payoffs are in one place.

@@ -64,7 +64,8 @@ fn parse_within(text: &Text, most_entries: usize) -> Result<Efg> {
     let mut awaited = 1;
     while awaited > 0 {
         if parser.game.nodes.len() + awaited > most {
-            let message = format!("the tree is too large: its nodes times its players may be {most_entries} at most");
+            let message =
+                format!("the tree is too large: its nodes times its players may be {most_entries} at most");
             return Err(Error::at(parser.tokens.line, message));
         }
         let node = parser.node(awaited)?;
@@ -88,8 +89,11 @@ impl Parser<'_> {
     fn node(&mut self, awaited: usize) -> Result<Node> {
         let (line, players) = (self.tokens.line, self.game.players.len());
         let kind = |word: &str| ["c", "p", "t"].into_iter().find(|kind| kind.eq_ignore_ascii_case(word));
-        let kind = self.tokens.word(kind, || format!("a node that starts with c, p or t, with {awaited} still to come"))?;
-        let name = self.tokens.string()?.ok_or_else(|| self.tokens.unexpected("the node's name in quotes"))?;
+        let kind = self
+            .tokens
+            .word(kind, || format!("a node that starts with c, p or t, with {awaited} still to come"))?;
+        let name =
+            self.tokens.string()?.ok_or_else(|| self.tokens.unexpected("the node's name in quotes"))?;
         let set = match kind {
             "c" => Some(self.set(None, name, line)?),
             "p" => {
@@ -105,16 +109,21 @@ impl Parser<'_> {
     fn set(&mut self, player: Option<usize>, node: String, line: usize) -> Result<usize> {
         let number = self.tokens.word(number::whole, || "the number of an information set".to_owned())?;
         let label = self.tokens.string()?.filter(|label| !label.is_empty()).unwrap_or(node);
-        let described = (self.tokens.next == Token::Open).then(|| self.actions(player.is_none())).transpose()?;
+        let described =
+            (self.tokens.next == Token::Open).then(|| self.actions(player.is_none())).transpose()?;
         let owner = || player.map_or("chance".to_owned(), |player| quoted(&self.game.players[player]));
-        let refuse = |why: String| Err(Error::at(line, format!("information set {number} of {} {why}", owner())));
+        let refuse =
+            |why: String| Err(Error::at(line, format!("information set {number} of {} {why}", owner())));
         match (self.sets.get(&(player, number)), described) {
             (None, None) => refuse("is new, and lists no actions; put them in braces".into()),
             (Some(&known), None) => Ok(known),
             (Some(&known), Some((actions, chances))) => {
                 let first = &self.game.sets[known];
                 let is_near = first.chances.iter().zip(&chances).all(|(a, b)| (a - b).abs() <= 1e-12);
-                match actions.len() == first.actions.len() && is_near && !is_reordered(&actions, &first.actions) {
+                match actions.len() == first.actions.len()
+                    && is_near
+                    && !is_reordered(&actions, &first.actions)
+                {
                     true => Ok(known),
                     false => refuse(format!(
                         "has other actions than in line {}; list the same, or give it a new number",
@@ -143,7 +152,9 @@ impl Parser<'_> {
             }
             if is_chance {
                 let chance = |word: &str| number::plain(word).filter(|&chance| chance >= 0.0);
-                chances.push(self.tokens.word(chance, || format!("the chance of {}, 0 or more", quoted(&action)))?);
+                chances.push(
+                    self.tokens.word(chance, || format!("the chance of {}, 0 or more", quoted(&action)))?,
+                );
             }
             actions.push(action);
         }
@@ -153,13 +164,17 @@ impl Parser<'_> {
         self.tokens.expect(Token::Close, "an action's name in quotes or \"}\", with points for decimals")?;
         let total: f64 = chances.iter().sum();
         if is_chance && (total - 1.0).abs() > ROUNDED {
-            return Err(Error::at(line, format!("the chances add up to {total}, not to 1; write them as fractions")));
+            return Err(Error::at(
+                line,
+                format!("the chances add up to {total}, not to 1; write them as fractions"),
+            ));
         }
         Ok((actions, chances.iter().map(|chance| chance / total).collect()))
     }
 
     fn outcome(&mut self, line: usize) -> Result<Option<usize>> {
-        let number = self.tokens.word(number::whole, || "the number of an outcome, or 0 for none".to_owned())?;
+        let number =
+            self.tokens.word(number::whole, || "the number of an outcome, or 0 for none".to_owned())?;
         self.tokens.string()?;
         let payoffs = (self.tokens.next == Token::Open).then(|| self.payoffs()).transpose()?;
         let refuse = |why: &str| Err(Error::at(line, format!("outcome {number} {why}")));
@@ -206,7 +221,8 @@ mod tests {
 
     #[test]
     fn a_tree_past_the_limit_is_refused_before_its_nodes_are_read() {
-        let text = Text::decode(b"EFG 2 R \"\" { \"A\" \"B\" }\np \"\" 1 1 \"\" { \"a\" \"b\" \"c\" } 0\nx").unwrap();
+        let text = Text::decode(b"EFG 2 R \"\" { \"A\" \"B\" }\np \"\" 1 1 \"\" { \"a\" \"b\" \"c\" } 0\nx")
+            .unwrap();
         assert!(parse_within(&text, 7).unwrap_err().to_string().contains("too large"));
         assert!(parse_within(&text, 8).unwrap_err().to_string().contains("3 still to come"));
     }

@@ -25,7 +25,8 @@ pub(crate) fn parse(text: &Text) -> Result<Nfg> {
         strategies.push(match tokens.next {
             Token::Open => {
                 let names = tokens.names("strategy")?;
-                let is_telling = (1..).zip(&names).any(|(at, name)| !name.is_empty() && *name != at.to_string());
+                let is_telling =
+                    (1..).zip(&names).any(|(at, name)| !name.is_empty() && *name != at.to_string());
                 if is_telling && names.iter().all(|name| text.check_name(name, tokens.line).is_ok()) {
                     labels[player - 1].clone_from(&names);
                 }

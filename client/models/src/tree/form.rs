@@ -93,10 +93,15 @@ pub(super) fn build(game: &Efg, names: &[String]) -> Result<(Vec<Sequences>, Lea
             *action += 1;
             open.pop_if(|(.., action)| *action == set.actions.len());
         }
-        for (sum, payoff) in path.payoffs.iter_mut().zip(node.outcome.iter().flat_map(|&at| &game.outcomes[at])) {
+        for (sum, payoff) in
+            path.payoffs.iter_mut().zip(node.outcome.iter().flat_map(|&at| &game.outcomes[at]))
+        {
             *sum += payoff;
             if sum.abs() > LARGEST {
-                return Err(Error::at(node.line, format!("the payoffs add up to over {LARGEST:e}; scale them down")));
+                return Err(Error::at(
+                    node.line,
+                    format!("the payoffs add up to over {LARGEST:e}; scale them down"),
+                ));
             }
         }
         let Some(at) = node.set else {
@@ -111,7 +116,8 @@ pub(super) fn build(game: &Efg, names: &[String]) -> Result<(Vec<Sequences>, Lea
         if let Some(player) = set.player {
             let (own, parent) = (&mut players[player], path.sequences[player] as usize);
             let place = *places[at].get_or_insert_with(|| {
-                let (label, actions) = (tidy(&set.label), set.actions.iter().map(|label| tidy(label)).collect());
+                let (label, actions) =
+                    (tidy(&set.label), set.actions.iter().map(|label| tidy(label)).collect());
                 let span = own.len()..own.len() + set.actions.len();
                 own.0.push(Choice { number: set.number, label, actions, parent, span });
                 own.0.len() - 1

@@ -1,26 +1,26 @@
-//! A weight for each sequence.
+//! A first weight for each sequence: what is at stake there when all play at random, over its own share of that play.
+//!
+//! By Schur's test this bounds the norm of the payoffs in the metrics, however chance spreads them over the leaves.
 
 use equipoise_solver::Metric;
 
 use super::form::Sequences;
 use super::payoffs::{Payoffs, reach};
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
-}
+/// The least share that a sequence counts with. Random play hardly gets deep into a tree, but a solution may.
+const LEAST_SHARE: f64 = 0.01;
+/// The least stake, over the mean.
+const LEAST_STAKE: f64 = 1e-4;
 
 pub(super) fn weights(player: usize, players: &[Sequences], payoffs: &Payoffs) -> Metric {
-    let uniform: Vec<Vec<f64>> = players.iter().map(Sequences::uniform).collect();
-    let strategies: Vec<&[f64]> = uniform.iter().map(Vec::as_slice).collect();
+    let at_random = |own: &Sequences| own.uniform().into_iter().map(|share| share.max(LEAST_SHARE)).collect();
+    let shares: Vec<Vec<f64>> = players.iter().map(at_random).collect();
+    let strategies: Vec<&[f64]> = shares.iter().map(Vec::as_slice).collect();
     let mut stakes = vec![0.0; players[player].len()];
-    let (opp, own, up, pay, all) = (knob("OPP", 0.0), knob("OWN", 0.0), knob("UP", 0.0), knob("PAY", 1.0), knob("ALL", 1.0));
-    for ((sequences, gains), chance) in payoffs.leaves().zip(&payoffs.chances) {
-        stakes[sequences[player] as usize] += chance * (gains[player].abs() / chance).powf(pay) * reach(player, sequences, &strategies).powf(opp);
-    }
-    for choice in players[player].0.iter().rev() {
-        stakes[choice.parent] += up * stakes[choice.span.clone()].iter().sum::<f64>() / choice.span.len() as f64;
+    for (sequences, gains) in payoffs.leaves() {
+        stakes[sequences[player] as usize] += gains[player].abs() * reach(player, sequences, &strategies);
     }
     let mean = stakes.iter().sum::<f64>() / stakes.len() as f64;
-    let floor = knob("FLOOR", 0.01);
-    Metric::diagonal(stakes.iter().zip(&uniform[player]).map(|(s, u)| ((s / mean).max(floor) / u.powf(own)).powf(all)).collect()).unwrap_or_default()
+    let weight = |(stake, share): (&f64, &f64)| (stake / mean).max(LEAST_STAKE) / share;
+    Metric::diagonal(stakes.iter().zip(&shares[player]).map(weight).collect()).unwrap_or_default()
 }

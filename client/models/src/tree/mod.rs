@@ -45,10 +45,15 @@ impl Form {
             let by_number = |entry: &dyn Fn(&Choice) -> Value| {
                 let mut choices: Vec<&Choice> = player.0.iter().collect();
                 choices.sort_by_key(|choice| choice.number);
-                choices.into_iter().map(|choice| (choice.number.to_string(), entry(choice))).collect::<Report>()
+                choices
+                    .into_iter()
+                    .map(|choice| (choice.number.to_string(), entry(choice)))
+                    .collect::<Report>()
             };
             let label = |choice: &Choice| json!({"label": choice.label, "actions": choice.actions});
-            strategies.push(solution.map(|shares| by_number(&|choice| behaviour(&shares[choice.span.clone()]).into())));
+            strategies.push(
+                solution.map(|shares| by_number(&|choice| behaviour(&shares[choice.span.clone()]).into())),
+            );
             labels.push(solution.map(|_| json!({"player": name, "sets": by_number(&label)})));
         }
         Report::from_iter([("strategies".into(), json!(strategies)), ("labels".into(), json!(labels))])
@@ -99,10 +104,13 @@ impl Tree {
     fn block(&self, agent: usize) -> Result<Block> {
         let Form { names, players, payoffs } = &**self.form()?;
         let (own, scale) = (&players[agent], payoffs.scales[agent]);
-        let mut block = Block::new(&names[agent], own.len()).with_domain(own.domain()).with_sense(Sense::Maximize);
+        let mut block =
+            Block::new(&names[agent], own.len()).with_domain(own.domain()).with_sense(Sense::Maximize);
         (block.start, block.metric) = (Some(own.uniform()), metric::weights(agent, players, payoffs));
         if players.iter().map(Sequences::len).sum::<usize>() <= MOST_LABELS {
-            let moves = own.0.iter().flat_map(|choice| choice.actions.iter().map(|action| format!("{}: {action}", choice.number)));
+            let moves = own.0.iter().flat_map(|choice| {
+                choice.actions.iter().map(|action| format!("{}: {action}", choice.number))
+            });
             block.names = ["start".to_owned()].into_iter().chain(moves).collect();
         }
         let table = self.names.iter().position(|name| *name == names[agent]).map(|at| &self.tables[at]);
@@ -133,7 +141,9 @@ impl Kind for Tree {
     fn constants(&self, agent: usize, blocks: &[Block]) -> Result<BTreeMap<String, f64>> {
         let (payoffs, side) = (&self.form()?.payoffs, |at: usize| (at, blocks[at].size, &blocks[at].metric));
         let others = (0..blocks.len()).filter(|&other| other != agent);
-        Ok(others.map(|other| (blocks[other].name.clone(), payoffs.lipschitz(side(agent), side(other)))).collect())
+        Ok(others
+            .map(|other| (blocks[other].name.clone(), payoffs.lipschitz(side(agent), side(other))))
+            .collect())
     }
 
     fn agent(&self, agent: usize) -> Result<Agent> {
@@ -152,7 +162,8 @@ impl Kind for Tree {
             }
             max_regret = max_regret.max(form.players[player].regret(own, gains) / scale);
         }
-        let mut report = Report::from_iter([("value".into(), json!(value)), ("max_regret".into(), json!(max_regret))]);
+        let mut report =
+            Report::from_iter([("value".into(), json!(value)), ("max_regret".into(), json!(max_regret))]);
         if payoffs.scales.iter().any(|&scale| scale != 1.0) {
             report.insert("payoff_scales".into(), json!(payoffs.scales));
         }
@@ -163,7 +174,8 @@ impl Kind for Tree {
     fn agent_report(&self, agent: usize, solution: &[f64]) -> Result<Report> {
         let form = self.form()?;
         check_solution(&form.names[agent], solution, form.players[agent].len())?;
-        Ok(form.describe(&(0..form.names.len()).map(|at| (at == agent).then_some(solution)).collect::<Vec<_>>()))
+        Ok(form
+            .describe(&(0..form.names.len()).map(|at| (at == agent).then_some(solution)).collect::<Vec<_>>()))
     }
 }
 
@@ -177,13 +189,20 @@ struct Expectation {
 impl Oracle for Expectation {
     fn freeze(&mut self, others: &Others) -> std::result::Result<(), Fault> {
         let Form { names, players, payoffs } = &*self.form;
-        let strategy = |at: usize| if at == self.player { Ok(&[][..]) } else { seen(others, Some(&names[at]), players[at].len()) };
+        let strategy = |at: usize| {
+            if at == self.player { Ok(&[][..]) } else { seen(others, Some(&names[at]), players[at].len()) }
+        };
         let strategies = (0..names.len()).map(strategy).collect::<Result<Vec<_>>>()?;
         payoffs.expect(self.player, &strategies, &mut self.gains);
         Ok(())
     }
 
-    fn gradient(&mut self, own: ArrayView1<'_, f64>, _: &Others, out: ArrayViewMut1<'_, f64>) -> std::result::Result<(), Fault> {
+    fn gradient(
+        &mut self,
+        own: ArrayView1<'_, f64>,
+        _: &Others,
+        out: ArrayViewMut1<'_, f64>,
+    ) -> std::result::Result<(), Fault> {
         slices(own, out, self.gains.len())?.1.copy_from_slice(&self.gains);
         Ok(())
     }

@@ -11,7 +11,6 @@ pub(super) struct Payoffs {
     /// For each leaf and player, its sequence, and its gain times the leaf's chance.
     sequences: Vec<u32>,
     gains: Vec<f64>,
-    pub chances: Vec<f64>,
     /// A player's gain is its payoff less its offset, times its scale.
     pub offsets: Vec<f64>,
     pub scales: Vec<f64>,
@@ -22,13 +21,17 @@ impl Payoffs {
     pub fn new(Leaves { chances, sequences, payoffs }: Leaves, players: usize) -> Self {
         let of = |player: usize| payoffs.iter().skip(player).step_by(players).copied();
         let offsets: Vec<f64> = (0..players).map(|player| scale::offset(of(player))).collect();
-        let spread = |player: usize| of(player).fold(0.0, |most: f64, x| most.max((x - offsets[player]).abs()));
+        let spread =
+            |player: usize| of(player).fold(0.0, |most: f64, x| most.max((x - offsets[player]).abs()));
         let spreads: Vec<f64> = (0..players).map(spread).collect();
         let widest = spreads.iter().copied().fold(0.0, f64::max);
 
         // One scale for all keeps a constant-sum game monotone.
-        let sum = |leaf: &[f64]| leaf.iter().zip(&offsets).map(|(x, offset)| (x - offset) / players as f64).sum::<f64>();
-        let is_constant_sum = payoffs.chunks(players).all(|leaf| (sum(leaf) - sum(&payoffs)).abs() <= 1e-9 * widest);
+        let sum = |leaf: &[f64]| {
+            leaf.iter().zip(&offsets).map(|(x, offset)| (x - offset) / players as f64).sum::<f64>()
+        };
+        let is_constant_sum =
+            payoffs.chunks(players).all(|leaf| (sum(leaf) - sum(&payoffs)).abs() <= 1e-9 * widest);
         let common = scale::to_ordinary(widest);
         let scale = |&spread: &f64| match is_constant_sum || spread >= scale::SMALL_SHARE * widest {
             true => common,
@@ -41,8 +44,11 @@ impl Payoffs {
             scale::tolerance(typical, scales[player] * spreads[player], common * widest)
         };
         let tolerances = (0..players).map(tolerance).collect();
-        let gains = payoffs.iter().enumerate().map(|(at, &payoff)| chances[at / players] * gain(at % players, payoff));
-        Self { players, sequences, gains: gains.collect(), chances, offsets, scales, tolerances }
+        let gains = payoffs
+            .iter()
+            .enumerate()
+            .map(|(at, &payoff)| chances[at / players] * gain(at % players, payoff));
+        Self { players, sequences, gains: gains.collect(), offsets, scales, tolerances }
     }
 
     /// Each leaf's sequences and gains.
@@ -60,7 +66,11 @@ impl Payoffs {
 
     /// A Lipschitz constant of one player's gains in another's strategy. Each comes with its size and metric.
     pub fn lipschitz(&self, own: (usize, usize, &Metric), other: (usize, usize, &Metric)) -> f64 {
-        norm::spectral(&Pair { payoffs: self, players: [own.0, other.0], shape: (own.1, other.1) }, own.2, other.2)
+        norm::spectral(
+            &Pair { payoffs: self, players: [own.0, other.0], shape: (own.1, other.1) },
+            own.2,
+            other.2,
+        )
     }
 }
 

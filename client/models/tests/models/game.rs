@@ -148,8 +148,10 @@ fn random_starts_solve_random_general_sum_games() {
     for seed in 0..500 {
         let (mut random, players) = (ChaCha8Rng::seed_from_u64(seed), 2 + seed as usize % 3);
         let sizes: Vec<usize> = (0..players).map(|_| random.random_range(2..=5)).collect();
-        let payoffs: Vec<f64> = (0..players * sizes.iter().product::<usize>()).map(|_| random.random()).collect();
-        let lists = format!("{{ {} }} {{ {sizes:?} }} {payoffs:?}", "\"\" ".repeat(players)).replace(['[', ']'], "");
+        let payoffs: Vec<f64> =
+            (0..players * sizes.iter().product::<usize>()).map(|_| random.random()).collect();
+        let lists =
+            format!("{{ {} }} {{ {sizes:?} }} {payoffs:?}", "\"\" ".repeat(players)).replace(['[', ']'], "");
         let model = Folder::new(&[("g.nfg", &format!("NFG 1 R \"\" {lists}"))]).model();
         let Solved { outcome, report } = play(&model, &Options::default());
 
@@ -158,13 +160,13 @@ fn random_starts_solve_random_general_sum_games() {
         for (mut index, payoffs) in payoffs.chunks(players).enumerate() {
             let profile: Vec<usize> = sizes.iter().map(|size| (index % size, index /= size).0).collect();
             for own in 0..players {
-                let chance: f64 = (0..players).filter(|&at| at != own).map(|at| mixes[at][profile[at]]).product();
+                let chance: f64 =
+                    (0..players).filter(|&at| at != own).map(|at| mixes[at][profile[at]]).product();
                 gains[own][profile[own]] += chance * payoffs[own];
             }
         }
-        let regret = |(gains, mix): (&Vec<f64>, &&[f64])| {
-            gains.iter().copied().fold(0.0, f64::max) - dot(gains, mix)
-        };
+        let regret =
+            |(gains, mix): (&Vec<f64>, &&[f64])| gains.iter().copied().fold(0.0, f64::max) - dot(gains, mix);
         let regret = gains.iter().zip(&mixes).map(regret).fold(0.0, f64::max);
         assert_near(&[report["max_regret"].as_f64().unwrap()], &[regret], 1e-12);
         assert!(outcome.status != Status::Converged || regret <= 1e-5, "{seed}");
@@ -198,9 +200,12 @@ fn uniform(rows: usize, columns: usize) -> Vec<Vec<f64>> {
 
 #[test]
 fn a_matrix_game_takes_about_a_round_for_each_strategy() {
-    for (rows, columns, gap, most) in
-        [(1000, 1000, Some(1e-6), 900), (200, 200, None, 300), (300, 40, None, 200), (40, 300, Some(1e-9), 200)]
-    {
+    for (rows, columns, gap, most) in [
+        (1000, 1000, Some(1e-6), 900),
+        (200, 200, None, 300),
+        (300, 40, None, 200),
+        (40, 300, Some(1e-9), 200),
+    ] {
         assert!(rounds_of_matrix(&uniform(rows, columns), gap) <= most, "{rows} by {columns}");
     }
 }
@@ -213,7 +218,9 @@ fn matrix_games_with_many_solutions_are_solved() {
     };
     // Colonel Blotto, with 10 troops on three fields.
     let plans: Vec<[i32; 3]> = (0..=10).flat_map(|a| (0..=10 - a).map(move |b| [a, b, 10 - a - b])).collect();
-    let fields_won = |row: usize, column: usize| (0..3).map(|at| (plans[row][at] - plans[column][at]).signum()).sum::<i32>();
+    let fields_won = |row: usize, column: usize| {
+        (0..3).map(|at| (plans[row][at] - plans[column][at]).signum()).sum::<i32>()
+    };
     for payoffs in [
         table(80, &|row, column| base[row / 2][column / 2]),
         table(60, &|row, column| dot(&thin[row], &thin[60 + column])),

@@ -24,7 +24,10 @@ fn fives(in_teams: bool) -> (String, Vec<f64>) {
         text += "domain = { kind = 'box', lower = -1, upper = 1 }\n";
     }
     for team in (0..4).filter(|_| in_teams) {
-        text += &format!("[[agent]]\nname = 't{team}'\nplayers = {:?}\n", [1, 2, 3, 4, 5].map(|at| 5 * team + at));
+        text += &format!(
+            "[[agent]]\nname = 't{team}'\nplayers = {:?}\n",
+            [1, 2, 3, 4, 5].map(|at| 5 * team + at)
+        );
     }
     (text, solution)
 }
@@ -58,7 +61,10 @@ fn dm_on_teams_meets_its_bound() {
     assert!(outcome.rounds as f64 <= 2.0 + 2.0 * coupling / gap);
     // The game is strongly monotone with modulus 1, so the gap is at least a quarter of the squared error.
     let point = outcome.agents.iter().flat_map(|agent| agent.solution.clone());
-    assert!(point.zip(fives(true).1).map(|(x, y)| (x - y).powi(2)).sum::<f64>() <= 4.0 * outcome.gap_bound.unwrap());
+    assert!(
+        point.zip(fives(true).1).map(|(x, y)| (x - y).powi(2)).sum::<f64>()
+            <= 4.0 * outcome.gap_bound.unwrap()
+    );
 }
 
 #[test]
@@ -71,7 +77,9 @@ fn players_keep_their_domains_sums_and_constraints_in_a_team() {
         [[agent]]\nname = 'b'\nsize = 2\nsees = { sum = ['a', 'b'] }\npenalty = { kind = 'l1', weight = 1 }\n\
         domain = { kind = 'product', parts = [{ kind = 'box', size = 1, upper = 2 }, { kind = 'free', size = 1 }] }\n\
         [[agent]]\nname = 'c'\nsize = 1\nsees = ['a']\n";
-    for team in ["", "[[agent]]\nname = 't'\nplayers = ['a', 'b']", "[[agent]]\nname = 't'\nplayers = ['b', 'c']"] {
+    for team in
+        ["", "[[agent]]\nname = 't'\nplayers = ['a', 'b']", "[[agent]]\nname = 't'\nplayers = ['b', 'c']"]
+    {
         let solved = Folder::new(&[("g.toml", &format!("{players}{team}"))]).solve();
         // With c = a1 = s: 2 s + 2 + s = 2 (2 - s) + s / 2 on the budget's rim, so s = 4 / 9.
         assert_near(&solved.point(), &[4.0 / 9.0, 14.0 / 9.0, 2.0, 2.0 / 9.0, 4.0 / 9.0], 1e-4);
@@ -98,7 +106,8 @@ fn bad_teams_are_refused() {
 #[test]
 fn a_network_game_is_solved_and_each_team_opens_only_its_own_edges() {
     let solved = solve(&Model::open(example("network/problem.toml")).unwrap());
-    let mix = |name: &str| serde_json::from_value::<Vec<f64>>(solved.report["players"][name].clone()).unwrap();
+    let mix =
+        |name: &str| serde_json::from_value::<Vec<f64>>(solved.report["players"][name].clone()).unwrap();
     let edges: [(&str, &str, &[f64]); 4] = [
         ("mill", "forge", &[0.0, -8.0, 6.0, 9.0, 0.0, -7.0, -5.0, 8.0, 0.0]),
         ("dairy", "wharf", &[6.0, -4.0, -5.0, 3.0]),
@@ -123,14 +132,16 @@ fn a_network_game_is_solved_and_each_team_opens_only_its_own_edges() {
     assert!(solved.number("max_regret") < 1e-5);
 
     let read = |name: &str| std::fs::read_to_string(example("network").join(name)).unwrap();
-    let north = Folder::new(&[("p.toml", &read("problem.toml")), ("mill-forge.csv", &read("mill-forge.csv"))]);
+    let north =
+        Folder::new(&[("p.toml", &read("problem.toml")), ("mill-forge.csv", &read("mill-forge.csv"))]);
     assert!(north.model().problem(false).is_ok() && north.model().agent("north").is_ok());
     north.refused(&["dairy-wharf.csv"]);
 }
 
 #[test]
 fn an_edge_can_have_payoffs_for_each_end() {
-    let players = "model = 'polymatrix'\n[[agent]]\nname = 'a'\nsize = 2\n[[agent]]\nname = 'b'\nsize = 2\n[[edge]]\n";
+    let players =
+        "model = 'polymatrix'\n[[agent]]\nname = 'a'\nsize = 2\n[[agent]]\nname = 'b'\nsize = 2\n[[edge]]\n";
     let with = |edge: &str| {
         Folder::new(&[("g.toml", &format!("{players}{edge}")), ("a.csv", "3,0\n0,1"), ("b.csv", "0,4\n1,0")])
     };

@@ -12,7 +12,8 @@ fn kuhn() -> String {
 
 /// Matching pennies with these payoffs to the first player, in a game whose payoffs add up to `sum`.
 fn pennies([a, b, c, d]: [f64; 4], sum: f64) -> String {
-    let leaf = |number: usize, payoff: f64| format!("t \"\" {number} \"\" {{ {payoff:e} {:e} }}\n", sum - payoff);
+    let leaf =
+        |number: usize, payoff: f64| format!("t \"\" {number} \"\" {{ {payoff:e} {:e} }}\n", sum - payoff);
     let second = "p \"\" 2 1 \"\" { \"l\" \"r\" } 0\n";
     let first = "p \"\" 1 1 \"\" { \"u\" \"d\" } 0\n";
     format!("{HEADER}{first}{second}{}{}p \"\" 2 1 0\n{}{}", leaf(1, a), leaf(2, b), leaf(3, c), leaf(4, d))
@@ -23,8 +24,13 @@ fn kuhn_poker_has_kuhns_solution() {
     let model = Model::open(example("kuhn-poker.efg")).unwrap();
     let solved = solve(&model);
     assert_near(&[solved.number("value"), solved.number("max_regret")], &[-1.0 / 18.0, 0.0], 1e-6);
-    let bets = |player: usize, set: usize| solved.report["strategies"][player][set.to_string()][1].as_f64().unwrap();
-    assert_near(&[1, 2, 3, 4, 5, 6].map(|set| bets(1, set)), &[1.0 / 3.0, 0.0, 1.0, 0.0, 1.0 / 3.0, 1.0], 1e-4);
+    let bets =
+        |player: usize, set: usize| solved.report["strategies"][player][set.to_string()][1].as_f64().unwrap();
+    assert_near(
+        &[1, 2, 3, 4, 5, 6].map(|set| bets(1, set)),
+        &[1.0 / 3.0, 0.0, 1.0, 0.0, 1.0 / 3.0, 1.0],
+        1e-4,
+    );
     assert_near(&[bets(0, 3), bets(0, 5)], &[3.0 * bets(0, 1), bets(0, 1) + 1.0 / 3.0], 1e-4);
     assert_eq!(model.problem(false).unwrap().blocks()[0].names[..3], ["start", "1: check", "1: bet"]);
 
@@ -53,7 +59,10 @@ fn a_player_need_not_move_and_outcomes_add_up_along_the_path() {
     let solved = Folder::new(&[("g.efg", &text)]).solve();
     assert_near(&[solved.number("value")], &[5.0], 1e-9);
     assert_eq!(solved.report["strategies"], serde_json::json!([{}, {"7": [0.0, 1.0]}]));
-    assert_eq!(Folder::new(&[("g.efg", &format!("{HEADER}t \"\" 1 \"\" {{ 2 3 }}"))]).solve().number("value"), 2.0);
+    assert_eq!(
+        Folder::new(&[("g.efg", &format!("{HEADER}t \"\" 1 \"\" {{ 2 3 }}"))]).solve().number("value"),
+        2.0
+    );
 }
 
 #[test]
@@ -61,7 +70,8 @@ fn a_tree_reads_the_same_however_it_is_saved() {
     let text = kuhn().replace("Ann", "Zoë");
     let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     std::io::Write::write_all(&mut packed, text.as_bytes()).unwrap();
-    let wide = format!("\u{feff}{text}").replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let wide =
+        format!("\u{feff}{text}").replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let legacy = encoding_rs::WINDOWS_1252.encode(&text).0.into_owned();
     let folder = Folder::new(&[("g.efg", &text)]);
     let blocks = |path| Model::open(path).unwrap().problem(true).unwrap().blocks().to_vec();
@@ -76,7 +86,10 @@ fn bad_trees_are_refused_with_the_line_and_the_cause() {
     let (choice, leaf) = ("p \"\" 1 1 \"\" { \"l\" \"r\" } 0\n", "t \"\" 0\n");
     let forgetful = format!("p \"\" 1 4 \"\" {{ \"x\" }} 0\n{leaf}");
     for (nodes, words) in [
-        (format!("{choice}{forgetful}{forgetful}"), ["line 5", "lacks perfect recall: \"A\" reaches its information set 4"]),
+        (
+            format!("{choice}{forgetful}{forgetful}"),
+            ["line 5", "lacks perfect recall: \"A\" reaches its information set 4"],
+        ),
         (format!("{choice}{choice}{leaf}{leaf}{leaf}"), ["line 3", "lacks perfect recall"]),
         (format!("{choice}{leaf}"), ["1 still to come", "the end of the file"]),
         (format!("{leaf}{leaf}"), ["line 3", "the file to end"]),
@@ -113,8 +126,44 @@ fn a_damaged_tree_is_refused_or_is_a_game() {
         let mut options = Options::default();
         options.max_rounds = 3;
         let solved = play(&model, &options);
-        assert!(solved.number("value").is_finite() && solved.number("max_regret") >= 0.0, "{}", damaged.concat());
+        assert!(
+            solved.number("value").is_finite() && solved.number("max_regret") >= 0.0,
+            "{}",
+            damaged.concat()
+        );
         games += 1;
     }
     assert!((100..2900).contains(&games), "{games}");
+}
+
+#[test]
+fn a_solution_can_lie_where_random_play_hardly_goes() {
+    // Whoever stops loses, and after 60 moves they match pennies.
+    let stop = |turn: usize| {
+        let (player, number, loss) = (turn % 2 + 1, turn + 10, [-5, 5][turn % 2]);
+        format!(
+            "p \"\" {player} {number} \"\" {{ \"stop\" \"on\" }} 0\nt \"\" {number} \"\" {{ {loss} {} }}\n",
+            -loss
+        )
+    };
+    let way: String = (0..60).map(stop).collect();
+    let text = pennies([3.0, -1.0, -2.0, 1.0], 0.0).replace(HEADER, &format!("{HEADER}{way}"));
+    let solved = Folder::new(&[("g.efg", &text)]).solve();
+    assert_near(&[solved.number("value"), solved.number("max_regret")], &[1.0 / 7.0, 0.0], 1e-5);
+    println!("{} rounds", solved.outcome.rounds);
+    assert!(solved.outcome.rounds <= 1000);
+}
+
+#[test]
+#[ignore = "reads the public trees in the shared folder"]
+fn leduc_poker_reaches_its_gap_by_following_reach() {
+    let model = Model::open(shared("data/trees/leduc_poker.efg")).unwrap();
+    let [with, without] = [None, Some(equipoise_solver::Part::Reach)].map(|without| {
+        let mut options = Options::default();
+        (options.gap, options.max_rounds, options.without) = (Some(1e-3), 446, without);
+        play(&model, &options).outcome
+    });
+    println!("{} rounds; without it {} and {:?}", with.rounds, without.rounds, without.gap_bound);
+    assert_eq!(with.status, Status::Converged);
+    assert!(with.rounds < without.rounds);
 }

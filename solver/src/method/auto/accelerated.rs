@@ -174,7 +174,7 @@ impl Accelerated {
         let error = norm.size(&record[error_from..]);
         let best = context.ledger.best.as_ref().map_or(f64::MAX, |best| best.residual);
         self.depth.observe(context.rounds, self.mixer.depth(), best);
-        self.mixer.capacity = self.depth.limit.min(self.capacity.saturating_sub(self.lent)).min(knob("REC", 1e9) as usize);
+        self.mixer.capacity = self.depth.limit.min(self.capacity.saturating_sub(self.lent));
         let mut state = match self.extrapolation.land(context.rounds, error, &record[error_from..][..size]) {
             Landing::Retry(state) => state,
             Landing::Good => {

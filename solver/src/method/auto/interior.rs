@@ -39,7 +39,8 @@ impl Normal {
             let weigh = |column: &&[f64]| column.iter().zip(diagonal).map(|(x, d)| x * d).collect();
             let weighed: Vec<Vec<f64>> = panel.iter().map(weigh).collect();
             let weighed: Vec<&[f64]> = weighed.iter().map(Vec::as_slice).collect();
-            let (so_far, with_panel) = (&columns[..sizes.len() + panel.len()], |column: &&[f64]| dots(&weighed, column));
+            let (so_far, with_panel) =
+                (&columns[..sizes.len() + panel.len()], |column: &&[f64]| dots(&weighed, column));
             let products: Vec<Vec<f64>> = match so_far.len() * diagonal.len() >= THREADED {
                 true => threaded(|| so_far.par_iter().map(with_panel).collect()),
                 false => so_far.iter().map(with_panel).collect(),
@@ -56,7 +57,8 @@ impl Normal {
     }
 
     fn solve(&self, mut right: Vec<f64>) -> Vec<f64> {
-        let unscale = |values: &mut [f64]| values.iter_mut().zip(&self.sizes).for_each(|(x, size)| *x /= size);
+        let unscale =
+            |values: &mut [f64]| values.iter_mut().zip(&self.sizes).for_each(|(x, size)| *x /= size);
         unscale(&mut right);
         let mut solved = self.factor.solve_lower(&right);
         self.factor.solve_upper(&mut solved);
@@ -86,10 +88,9 @@ impl Program<'_> {
         let each = |entry: &dyn Fn(usize) -> f64| (0..rows).map(entry).collect::<Vec<f64>>();
         let mut slacks = each(&|at| self.base[at] + margins(at)[0]);
         let mut duals = each(&|at| self.costs[at] + margins(at)[1]);
-        for step in 0..MOST_STEPS {
+        for _ in 0..MOST_STEPS {
             let gap = dot(&slacks, &duals);
             if gap <= enough || gap.is_nan() {
-                if super::tuning::knob("LOG", 0.0) > 0.0 { eprintln!("{step} steps"); }
                 return (gap <= enough).then_some([slacks, duals]);
             }
             let ratios = each(&|at| duals[at] / slacks[at]);

@@ -96,7 +96,11 @@ impl Auto {
         Self {
             curvatures: vec![0.0; problem.blocks().len()],
             proposed: None,
-            tuner: Tuner::new(accelerated.capacity(), !saved.weights.agents.is_empty()),
+            tuner: Tuner::new(
+                accelerated.capacity(),
+                !saved.weights.agents.is_empty(),
+                reach::is_tree(problem),
+            ),
             accelerated,
             equilibration: Equilibration::default(),
             reach: Reach::default(),
@@ -138,15 +142,22 @@ impl Auto {
     /// Forgets all and sets out from a random point, unless enough of those have been tried.
     pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
         let Context { problem, options, ledger, .. } = *context;
-        if self.saved.starts >= RANDOM_STARTS || !options.has(Part::RandomStarts) || self.weights().is_none() {
+        if self.saved.starts >= RANDOM_STARTS || !options.has(Part::RandomStarts) || self.weights().is_none()
+        {
             return None;
         }
         let Saved { weights, first, starts, .. } = self.saved.clone();
         let first = if first.len() == weights.agents.len() { first } else { weights.agents.clone() };
-        *self = Self::resume(problem, options, Saved { first: first.clone(), starts: starts + 1, ..Saved::default() });
+        *self = Self::resume(
+            problem,
+            options,
+            Saved { first: first.clone(), starts: starts + 1, ..Saved::default() },
+        );
         self.saved.weights = Weights::new(problem, first, Learnt::default()).into();
         let point = random_start::draw(problem, ledger, starts);
-        Some(Round::propose(self.subproblems(context, Position::at((&point, &vec![0.0; problem.rows().len()])))))
+        Some(Round::propose(
+            self.subproblems(context, Position::at((&point, &vec![0.0; problem.rows().len()]))),
+        ))
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
@@ -227,42 +238,14 @@ impl Auto {
             return Round { evaluate, propose: Some(self.subproblems(context, Position::at((&mix, &[])))) };
         }
         let was_coupled = self.tuner.is_coupled;
-        let by_reach = evaluation.as_ref().filter(|_| context.options.has(Part::Reach));
-        let by_reach = by_reach.and_then(|at| self.reach.factors(context, &weights, at));
-        let fitted = match (self.proposed.take().zip(evaluation), probed) {
-            _ if by_reach.is_some() => {
-                if knob("ANEW", 0.0) > 0.0 { self.tuner.begin_anew(false); }
-                if knob("RST", 0.0) > 0.0 { self.accelerated.restart(); }
-                Some(tuner::scaled(context, &weights, &mut self.curvatures, &vec![knob("LVL", 1.0); weights.agents.len()], by_reach))
-            }
-            (Some((old, at)), _) => {
-                self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
-            }
-            (_, Some(operator)) => self.equilibration.factors(context, &weights, &operator).map(|factors| {
-                self.tuner.begin_anew(!prices.is_empty());
-                tuner::scaled(
-                    context,
-                    &weights,
-                    &mut self.curvatures,
-                    &vec![1.0; weights.agents.len()],
-                    Some(factors),
-                )
-            }),
-            _ => None,
-        };
-        // An agent can join again without taking a metric.
-        let is_refused = |agent: usize| weights.learnt.get(agent).is_some() && !context.takes_metric[agent];
-        let fitted = fitted.or_else(|| {
-            let ones = vec![1.0; weights.agents.len()];
-            (0..ones.len())
-                .any(is_refused)
-                .then(|| tuner::scaled(context, &weights, &mut self.curvatures, &ones, None))
-        });
+        // In a tree, reach takes the place of equilibration, which would undo it.
+        let follows_reach = context.options.has(Part::Reach)
+            && reach::is_tree(problem)
+            && !context.takes_metric.contains(&false);
+        let fitted = self.fit(context, evaluation, probed, follows_reach, lost);
         let restart = self.adopt(context, fitted, was_coupled, lost, (&new.point, &prices));
-        let probe = context
-            .options
-            .has(Part::Equilibration)
-            .then(|| self.equilibration.probe(context, &self.saved.weights).filter(|_| knob("EQ", 1.0) > 0.0))
+        let probe = (context.options.has(Part::Equilibration) && !follows_reach)
+            .then(|| self.equilibration.probe(context, &self.saved.weights))
             .flatten();
         // After a restart the new point belongs to weights that are gone.
         self.proposed = (restart.is_none() && probe.is_none()).then(|| new.clone());
@@ -279,6 +262,41 @@ impl Auto {
         }
         let position = self.go_on_or_hand_over(context, position);
         Round { evaluate, propose: Some(self.subproblems(context, position)) }
+    }
+
+    /// New weights, if the evaluation or the probe of this round calls for them.
+    fn fit(
+        &mut self,
+        context: &Context<'_>,
+        evaluation: Option<Evaluation>,
+        probed: Option<Shared>,
+        follows_reach: bool,
+        lost: f64,
+    ) -> Option<Weights> {
+        let weights = self.saved.weights.clone();
+        let ones = vec![1.0; weights.agents.len()];
+        let by_reach = evaluation.as_ref().filter(|_| follows_reach);
+        let by_reach = by_reach.and_then(|at| self.reach.factors(context, &weights, at));
+        let fitted = match (self.proposed.take().zip(evaluation), probed) {
+            _ if by_reach.is_some() => {
+                Some(tuner::scaled(context, &weights, &mut self.curvatures, &ones, by_reach))
+            }
+            (Some((old, at)), _) => {
+                self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
+            }
+            (_, Some(operator)) => self.equilibration.factors(context, &weights, &operator).map(|factors| {
+                self.tuner.begin_anew(!self.saved.prices.is_empty());
+                tuner::scaled(context, &weights, &mut self.curvatures, &ones, Some(factors))
+            }),
+            _ => None,
+        };
+        // An agent can join again without taking a metric.
+        let is_refused = |agent: usize| weights.learnt.get(agent).is_some() && !context.takes_metric[agent];
+        fitted.or_else(|| {
+            (0..ones.len())
+                .any(is_refused)
+                .then(|| tuner::scaled(context, &weights, &mut self.curvatures, &ones, None))
+        })
     }
 
     /// A point to go on from, if the game is a matrix game whose support has settled.

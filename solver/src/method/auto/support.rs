@@ -62,7 +62,7 @@ impl Span {
         add_all(effect, &shares.into_iter().zip(self.columns.iter().map(Vec::as_slice)).collect::<Vec<_>>());
         let length = norm(direction);
         self.idle += 1;
-        if norm(&effect[..SAMPLES]) < knob("ERR", SPAN_ERROR) * length && self.columns.len() < self.used.len() {
+        if norm(&effect[..SAMPLES]) < SPAN_ERROR * length && self.columns.len() < self.used.len() {
             scale(&mut new, length.recip());
             self.columns.push(new);
             self.idle = 0;
@@ -78,12 +78,12 @@ impl Span {
         let (mut base, mut duals) = (other.above_least(at), at.point()[other.span.clone()].to_vec());
         base.extend(self.used.iter().map(|&at| shares[at]));
         duals.extend(self.used.iter().map(|&at| costs[at]));
-        let (head, enough) = (other.span.len(), knob("FALL", SPAN_FALL) * dot(&base, &duals));
+        let (head, enough) = (other.span.len(), SPAN_FALL * dot(&base, &duals));
         let level = |part: Range<usize>| (0..base.len()).map(|at| f64::from(part.contains(&at))).collect();
         let levels: Vec<Vec<f64>> = other.simplices().map(level).collect();
         let mut columns: Vec<&[f64]> = self.columns.iter().map(|column| &column[SAMPLES..]).collect();
 
-        let of_share = knob("MARGIN", SPAN_MARGIN) * own.simplices().count() as f64 / self.used.len() as f64;
+        let of_share = SPAN_MARGIN * own.simplices().count() as f64 / self.used.len() as f64;
         let of_cost = of_share * columns.iter().map(|column| norm(&column[..head])).fold(0.0, f64::max);
         let margins = |at: usize| if at < head { [of_cost, of_share] } else { [of_share, of_cost] };
         columns.extend(levels.iter().map(Vec::as_slice));
@@ -119,8 +119,9 @@ impl Side<'_> {
 
 /// The two players, the smaller first, if all that is declared fits a matrix game.
 fn sides(problem: &Problem) -> Option<[Side<'_>; 2]> {
-    let fits =
-        |block: &Block| matches!(block.domain, Domain::Simplex | Domain::Simplices(_)) && !block.has_penalty();
+    let fits = |block: &Block| {
+        matches!(block.domain, Domain::Simplex | Domain::Simplices(_)) && !block.has_penalty()
+    };
     if problem.blocks().len() != 2 || !problem.rows().is_empty() || !problem.blocks().iter().all(fits) {
         return None;
     }
@@ -152,7 +153,7 @@ impl Support {
         capacity: usize,
         at: &Evaluation,
     ) -> Option<Vec<f64>> {
-        let Context { problem, ledger, rounds, .. } = *context;
+        let Context { problem, options, ledger, monitor, rounds, .. } = *context;
         let is_of_use = self.solves < SPAN_SOLVES
             && curvatures.iter().all(|&curvature| curvature == 0.0)
             && !ledger.contradicts_monotone()
@@ -168,15 +169,17 @@ impl Support {
             &difference(&at.operator[other.span.clone()], &last.operator[other.span.clone()]),
             columns.saturating_sub(other.simplices().count()),
         );
-        if knob("LOG", 0.0) > 0.0 && rounds % knob("LOG", 0.0) as u64 == 0 { eprintln!("{rounds} res {:.1e} {:?}", at.residual, (span.used.len(), span.columns.len(), span.idle, span.columns.last().map(|e| norm(&e[..SAMPLES]).log10() as i32))); }
-        let is_whole = span.columns.len() + own.simplices().count() >= span.used.len() || span.idle >= SPAN_WAIT;
-        if span.columns.is_empty() || !is_whole || rounds < self.solved_at + knob("WAIT", SPAN_WAIT as f64) as u64 * u64::from(1 + self.solves) {
+        let is_whole =
+            span.columns.len() + own.simplices().count() >= span.used.len() || span.idle >= SPAN_WAIT;
+        // Where solutions are many, each linear program finds another, and the point would never settle.
+        let is_settling = self.solves > 0
+            && ledger.best_merit(problem, options) <= 1.0
+            && rounds < monitor.halved_at() + SETTLING;
+        let is_due = rounds >= self.solved_at + SPAN_WAIT * u64::from(1 + self.solves);
+        if span.columns.is_empty() || !is_whole || !is_due || is_settling {
             return None;
         }
         (self.solved_at, self.solves) = (rounds, self.solves + 1);
-        let t0 = std::time::Instant::now();
-        let r = span.solve(at, &own, &other);
-        if knob("LOG", 0.0) > 0.0 { eprintln!("{rounds} solve {} {:.1e} in {:?}", r.is_some(), at.residual, t0.elapsed()); }
-        r
+        span.solve(at, &own, &other)
     }
 }

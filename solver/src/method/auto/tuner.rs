@@ -69,9 +69,9 @@ struct Epoch {
 
 impl Tuner {
     /// `capacity` is the number of records that can be mixed.
-    pub fn new(capacity: usize, is_calibrated: bool) -> Self {
+    pub fn new(capacity: usize, is_calibrated: bool, is_tree: bool) -> Self {
         let (plain, mixed, enough) = COUPLING;
-        let mixed = knob("AIM", mixed);
+        let mixed = if is_tree { TREE_COUPLING } else { mixed };
         Self {
             aim: plain + (mixed - plain) * (capacity as f64 / enough).min(1.0),
             is_calibrated,

@@ -88,6 +88,18 @@ pub const TOO_LIGHT: f64 = 30.0;
 /// Weights that fall to this share make the optimistic step too long, and to this the history useless.
 pub const TOO_HEAVY: (f64, f64) = (0.2, 0.05);
 
+// Game trees.
+
+/// The coupling aimed at. Few sequences meet the strongest one, and mixing bears with those.
+pub const TREE_COUPLING: f64 = 2.5;
+/// The rounds of the first stretch from which weights are learnt. Each later one is as long as all before it.
+pub const STRETCH: u64 = 60;
+/// What is added to the change that a sequence meets, over the usual one, and to its share, over that at random. Weights
+/// that follow one stretch more closely fit the next badly.
+pub const CUSHIONS: (f64, f64) = (0.7, 0.3);
+/// The least share that a sequence counts with at random.
+pub const LEAST_SHARE: f64 = 0.01;
+
 // Extrapolation.
 
 /// The rounds of a flat stretch before the first one, at least and for each record in the history.
@@ -115,6 +127,8 @@ pub const SPAN_ERROR: f64 = 1e-4;
 /// The rounds without a new direction after which a span counts as whole. Each linear program adds as many to the wait
 /// for the next.
 pub const SPAN_WAIT: u64 = 8;
+/// The rounds without a halving for which a point with a small residual is left to settle.
+pub const SETTLING: u64 = 50;
 /// The most linear programs in a session, as each costs the history and may lead nowhere.
 pub const SPAN_SOLVES: u32 = 10;
 /// How far inside a linear program begins, over the usual share, and the share of the gap to which it is solved.
@@ -155,8 +169,3 @@ pub const RELAXATION: f64 = 0.95;
 pub const LAMBDA: [f64; 3] = [0.5, 0.95, 2.0];
 /// The turns after which its prices are balanced against the blocks. The proof needs an end to that.
 pub const REBALANCINGS: u32 = 10;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|x| x.parse().ok()).unwrap_or(default)
-}
-
