@@ -1,7 +1,8 @@
 """Times `equipoise solve --gap` on game trees, beside OpenSpiel's C++ CFR+.
 
-Usage: trees.py BINARY [GAP]. It needs the package open_spiel, which also writes the trees. Both sides stop at the same
-NashConv. Equipoise's time includes starting and reading the file, and CFR+'s leaves out the tests of its NashConv.
+Usage: trees.py BINARY [GAP]. It needs the package open_spiel, which also writes the trees. Both sides stop at
+the same NashConv. Equipoise's time includes starting and reading the file, and CFR+'s leaves out the tests of
+its NashConv.
 """
 
 import importlib

@@ -77,8 +77,8 @@ class Agent(Block):
     Attributes:
         gradient: `gradient(own, others)` returns the gradient of the agent's own objective in its own block.
             It can be left out if the prox or the solver holds the whole objective.
-        objective: `objective(own, others)` returns the agent's own cost or payoff, in place of `gradient`. It is
-            differentiated by JAX, PyTorch or autograd if it is written in one, and else by differences.
+        objective: `objective(own, others)` returns the agent's own cost or payoff, in place of `gradient`. It
+            is differentiated by JAX, PyTorch or autograd if it is written in one, and else by differences.
         prox: A private convex cost or constraint psi, whose domain lies in the public one.
             `prox(point, weight)` returns the minimiser of `psi(x) + weight / 2 * |x - point|^2` in the
             block's metric. An inexact one returns the tuple `(x, slack)`, with an array as x.

@@ -108,8 +108,9 @@ class Client:
         """Plays `agent` until the session ends, through broken connections, and returns its share.
 
         The session's block holds. The agent repeats its size and sense, and may leave out the rest.
-        A team also repeats its players' order and `sees`, and with a prox their domains, penalties and metrics.
-        A callback's exception fails the session and is raised here. After Ctrl-C the agent can join again.
+        A team also repeats its players' order and `sees`, and with a prox their domains, penalties and
+        metrics. A callback's exception fails the session and is raised here. After Ctrl-C the agent can join
+        again.
         """
         remote = self._remote | {"key": text("token", token)}
         if isinstance(agent, Plan):

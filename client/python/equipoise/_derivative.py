@@ -105,9 +105,9 @@ class Derivative:
                 error.add_note(failure)
             raise
         warnings.warn(
-            f"{self.owner}: objective: it is differentiated by differences, at two calls a variable. That leaves "
-            "about eight digits, and fewer for variables far below 0.01 or a large constant term. Write it in "
-            "JAX, PyTorch or autograd, or give `gradient`.",
+            f"{self.owner}: objective: it is differentiated by differences, at two calls a variable. That "
+            "leaves about eight digits, and fewer for variables far below 0.01 or a large constant term. "
+            "Write it in JAX, PyTorch or autograd, or give `gradient`.",
             stacklevel=2,
         )
         self.lower, self.upper = bounds(self.domain, len(own))

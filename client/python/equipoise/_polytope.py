@@ -17,11 +17,11 @@ _DEPENDENT = 1e-10
 
 
 class Polytope:
-    """The private constraints `lower <= A @ x <= upper`, for `Agent(prox=...)`. The agent's public domain holds too.
+    """The private constraints `lower <= A @ x <= upper`, for `Agent(prox=...)`, within the public domain.
 
-    `A` is a dense or SciPy sparse matrix, and a vector is one row. A bound is one number for all rows or one for
-    each; None or infinity is none, and equal bounds make an equation. The projection is exact, by a dense active-set
-    method, so it suits up to about a thousand variables.
+    `A` is a dense or SciPy sparse matrix, and a vector is one row. A bound is one number for all rows or one
+    for each; None or infinity is none, and equal bounds make an equation. The projection is exact, by a dense
+    active-set method, so it suits up to about a thousand variables.
     """
 
     def __init__(self, A: Any, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> None:
@@ -84,7 +84,7 @@ def _check_entries(field: str, entries: int) -> None:
 
 
 def _sums(owner: str, domain: Domain | None, size: int) -> list[tuple[list[int], list[int], Any, Any]]:
-    """The domain's rows other than bounds: the variables that are added, those taken off, and the two ends."""
+    """The domain's rows other than bounds: the variables added, those taken off, and the two ends."""
     rows: list[tuple[list[int], list[int], Any, Any]] = []
     first = 0
     for own, part in factors(domain, size):
@@ -115,7 +115,8 @@ def _sums(owner: str, domain: Domain | None, size: int) -> list[tuple[list[int],
 class _Projection:
     """Projects on `rows @ x >= least` by Goldfarb and Idnani's dual method, from the last call's active rows.
 
-    It works in the variables times the metric's root, on unit rows. The active rows are `inverse(turn).T @ basis.T`.
+    It works in the variables times the metric's root, on unit rows. The active rows are
+    `inverse(turn).T @ basis.T`.
     """
 
     def __init__(self, owner: str, rows: Vector, least: Vector, lower: Vector, upper: Vector) -> None:
@@ -181,7 +182,7 @@ class _Projection:
         return bool(np.linalg.norm(self._split(row)[0]) <= _DEPENDENT)
 
     def _add(self, row: int, x: Vector, prices: Vector) -> None:
-        """Raises the row's multiplier until it holds, and drops each row whose own reaches zero on the way."""
+        """Raises the row's multiplier until it holds, and drops each row whose own reaches zero first."""
         while True:
             across, shares = self._split(row)
             length = float(np.linalg.norm(across))

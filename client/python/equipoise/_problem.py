@@ -79,7 +79,8 @@ class Constraint:
 
     Attributes:
         name: Unique among the constraints.
-        terms: By agent or player, a dense or SciPy sparse matrix with a column for each variable. A vector is one row.
+        terms: By agent or player, a dense or SciPy sparse matrix with a column for each variable. A vector is
+            one row.
         relation: "<=", ">=" or "=".
         bound: One number for each row, or one for all.
         tolerance: The violation allowed; by default the session's tolerance, relative to the two sides.

@@ -13,12 +13,13 @@ from ._results import Result
 class Team:
     """One agent that holds several players. They share information, not payoffs, and that costs no round.
 
-    Each player is written as it would be alone. `others`, `sees`, constraints and `result[name]` name players,
-    whether or not they are in a team, and `result[team]` is its players' variables in turn.
+    Each player is written as it would be alone. `others`, `sees`, constraints and `result[name]` name
+    players, whether or not they are in a team, and `result[team]` is its players' variables in turn.
 
     Attributes:
         name: The agent's name, which no player has.
-        players: An `Agent` for each, without a `solver` or a dense metric. `Client.create` needs only a `Block`.
+        players: An `Agent` for each, without a `solver` or a dense metric. `Client.create` needs only a
+            `Block`.
     """
 
     name: str

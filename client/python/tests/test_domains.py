@@ -70,7 +70,7 @@ def test_bad_polytopes_are_refused():
 
 
 def contest(log):
-    """Two firms with the payoff `w log(1 + x) - x (x + y) / 2`, whose equilibrium is (1, 2), and one that stays out."""
+    """Three firms with the payoff `w log(1 + x) - x (x + y) / 2`, whose equilibrium is (1, 2, 0)."""
 
     def firm(name, worth):
         def payoff(own, others):

@@ -175,7 +175,7 @@ impl Support {
         let is_settling = self.solves > 0
             && ledger.best_merit(problem, options) <= 1.0
             && rounds < monitor.halved_at() + SETTLING;
-        let is_due = rounds >= self.solved_at + SPAN_WAIT * u64::from(1 + self.solves);
+        let is_due = rounds >= SPAN_FIRST.max(self.solved_at + SPAN_WAIT * u64::from(1 + self.solves));
         if span.columns.is_empty() || !is_whole || !is_due || is_settling {
             return None;
         }

@@ -124,6 +124,8 @@ pub const SPAN_SHARE: f64 = 1.5;
 pub const SPAN_WORK: f64 = 6e9;
 /// The greatest rounding error of a direction that is kept.
 pub const SPAN_ERROR: f64 = 1e-4;
+/// The rounds before the first linear program. A game that ends sooner would only lose rounds to settling again.
+pub const SPAN_FIRST: u64 = 30;
 /// The rounds without a new direction after which a span counts as whole. Each linear program adds as many to the wait
 /// for the next.
 pub const SPAN_WAIT: u64 = 8;
