@@ -50,7 +50,7 @@ pub(crate) struct Call<O: Args> {
 
 #[derive(Args)]
 pub(crate) struct Create {
-    /// A problem file, a folder of MPS or LP files, a Gambit .nfg file, or a CSV of zero-sum payoffs
+    /// A problem file, a folder of MPS or LP files, a Gambit .nfg or .efg file, or a CSV of zero-sum payoffs
     file: PathBuf,
     /// A secret of your choice. Running the command again with it prints the same session and tokens
     #[arg(long, env = "EQUIPOISE_IDEMPOTENCY_KEY", hide_env_values = true, value_name = "SECRET")]

@@ -12,7 +12,7 @@ use crate::plans::Relax;
 
 #[derive(Args)]
 pub(crate) struct Solve {
-    /// A problem file, a folder of MPS or LP files, a Gambit .nfg file, or a CSV of zero-sum payoffs
+    /// A problem file, a folder of MPS or LP files, a Gambit .nfg or .efg file, or a CSV of zero-sum payoffs
     file: PathBuf,
     #[command(flatten)]
     options: SolveOptions,

@@ -15,6 +15,9 @@ _ROUNDING = 1e-14
 # A unit row this near to the span of the active ones depends on them.
 _DEPENDENT = 1e-10
 
+# The variables that a row adds, those that it takes off, and its two ends.
+_Row = tuple[list[int], list[int], Any, Any]
+
 
 class Polytope:
     """The private constraints `lower <= A @ x <= upper`, for `Agent(prox=...)`, within the public domain.
@@ -60,7 +63,7 @@ class Polytope:
         if sum(own for own, _ in factors(domain, size)) != size:
             raise ValueError(f"{owner}: domain: expected parts that add up to {size}")
         lower, upper = bounds(domain, size)
-        rows = [
+        rows: list[_Row] = [
             ([at], [], lower[at], upper[at])
             for at in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).tolist()
         ]
@@ -83,9 +86,9 @@ def _check_entries(field: str, entries: int) -> None:
         )
 
 
-def _sums(owner: str, domain: Domain | None, size: int) -> list[tuple[list[int], list[int], Any, Any]]:
-    """The domain's rows other than bounds: the variables added, those taken off, and the two ends."""
-    rows: list[tuple[list[int], list[int], Any, Any]] = []
+def _sums(owner: str, domain: Domain | None, size: int) -> list[_Row]:
+    """The domain's rows other than bounds."""
+    rows: list[_Row] = []
     first = 0
     for own, part in factors(domain, size):
         sums: list[tuple[int, list[int], float, float]] = []
