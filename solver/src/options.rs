@@ -103,6 +103,9 @@ pub enum Part {
     Equilibration,
     Restarts,
     Safeguard,
+    RandomStarts,
+    Support,
+    Reach,
 }
 
 /// Where `auto` begins, taken from an earlier result. The threshold stays that of a cold start.

@@ -140,6 +140,14 @@ impl Stepper {
         }
     }
 
+    /// The first round from a new start, if the method has one left, and the last `has_failed` or has had its rounds.
+    pub fn start_anew(&mut self, context: &Context<'_>, has_failed: bool) -> Option<Round> {
+        match self {
+            Self::Auto(method) if has_failed || method.is_stuck(context) => method.start_anew(context),
+            _ => None,
+        }
+    }
+
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
         match self {
             Self::Auto(method) => method.step(context, answers),

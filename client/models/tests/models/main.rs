@@ -5,7 +5,9 @@ mod files;
 mod game;
 mod plan;
 mod regression;
+mod teams;
 mod traffic;
+mod tree;
 mod typed;
 
 use std::path::{Path, PathBuf};

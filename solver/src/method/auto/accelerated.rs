@@ -100,6 +100,9 @@ impl Norm<'_> {
 pub(super) struct Accelerated {
     mixer: Mixer,
     depth: Depth,
+    /// The records that memory allows, and those of them that are lent.
+    capacity: usize,
+    lent: usize,
     /// The last record that was accepted, while a mixed point is on trial.
     accepted: Option<Shared>,
     /// The least error since the history began, and the latest.
@@ -121,6 +124,8 @@ impl Accelerated {
         Self {
             mixer,
             depth: Depth::new(capacity),
+            capacity,
+            lent: 0,
             accepted: None,
             least: 0.0,
             latest: 0.0,
@@ -130,7 +135,12 @@ impl Accelerated {
 
     /// The records that can be mixed.
     pub fn capacity(&self) -> usize {
-        self.mixer.capacity
+        self.capacity
+    }
+
+    /// Leaves the memory of so many records to another use.
+    pub fn lend(&mut self, records: usize) {
+        self.lent = records;
     }
 
     pub fn restart(&mut self) {
@@ -164,7 +174,7 @@ impl Accelerated {
         let error = norm.size(&record[error_from..]);
         let best = context.ledger.best.as_ref().map_or(f64::MAX, |best| best.residual);
         self.depth.observe(context.rounds, self.mixer.depth(), best);
-        self.mixer.capacity = self.depth.limit;
+        self.mixer.capacity = self.depth.limit.min(self.capacity.saturating_sub(self.lent));
         let mut state = match self.extrapolation.land(context.rounds, error, &record[error_from..][..size]) {
             Landing::Retry(state) => state,
             Landing::Good => {

@@ -9,8 +9,12 @@ mod cholesky;
 mod depth;
 mod equilibration;
 mod extrapolation;
+mod interior;
 mod position;
+mod random_start;
+mod reach;
 mod safeguard;
+mod support;
 mod tuner;
 mod tuning;
 
@@ -19,8 +23,10 @@ use std::sync::Arc;
 use accelerated::Accelerated;
 use equilibration::Equilibration;
 use position::Position;
+use reach::Reach;
 use safeguard::Safeguard;
 use serde::{Deserialize, Serialize};
+use support::Support;
 use tuner::Tuner;
 use tuning::*;
 
@@ -42,6 +48,11 @@ pub(crate) struct Saved {
     weights: Arc<Weights>,
     /// The prices in the centres that were last sent.
     prices: Vec<f64>,
+    /// The agents' first weights, and the random starts that have been taken.
+    #[serde(default)]
+    first: Vec<f64>,
+    #[serde(default)]
+    starts: u32,
 }
 
 #[derive(Debug)]
@@ -53,6 +64,8 @@ pub(crate) struct Auto {
     accelerated: Accelerated,
     tuner: Tuner,
     equilibration: Equilibration,
+    reach: Reach,
+    support: Support,
     safeguard: Option<Safeguard>,
     /// During the safeguard's turn, its last round and the position from which the accelerated step goes on.
     turn: Option<(u64, Position)>,
@@ -83,9 +96,15 @@ impl Auto {
         Self {
             curvatures: vec![0.0; problem.blocks().len()],
             proposed: None,
-            tuner: Tuner::new(accelerated.capacity(), !saved.weights.agents.is_empty()),
+            tuner: Tuner::new(
+                accelerated.capacity(),
+                !saved.weights.agents.is_empty(),
+                reach::is_tree(problem),
+            ),
             accelerated,
             equilibration: Equilibration::default(),
+            reach: Reach::default(),
+            support: Support::default(),
             safeguard: None,
             turn: None,
             turned_at: 0,
@@ -108,8 +127,37 @@ impl Auto {
         problem.project(&mut point);
         let mut prices = warm.map_or_else(Vec::new, |warm| warm.prices.concat());
         prices.resize(problem.rows().len(), 0.0);
+        self.saved.first.clone_from(&weights);
         self.saved.weights = Weights::new(problem, weights, Learnt::default()).into();
         self.subproblems(context, Position::at((&point, &prices)))
+    }
+
+    /// Whether a random start has had its rounds.
+    pub fn is_stuck(&self, context: &Context<'_>) -> bool {
+        let Context { monitor, rounds, .. } = *context;
+        let patience = START_PATIENCE.0 * (1.0 + f64::from(self.saved.starts) * START_PATIENCE.1);
+        self.saved.starts > 0 && rounds.saturating_sub(monitor.record_halved_at()) as f64 >= patience
+    }
+
+    /// Forgets all and sets out from a random point, unless enough of those have been tried.
+    pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
+        let Context { problem, options, ledger, .. } = *context;
+        if self.saved.starts >= RANDOM_STARTS || !options.has(Part::RandomStarts) || self.weights().is_none()
+        {
+            return None;
+        }
+        let Saved { weights, first, starts, .. } = self.saved.clone();
+        let first = if first.len() == weights.agents.len() { first } else { weights.agents.clone() };
+        *self = Self::resume(
+            problem,
+            options,
+            Saved { first: first.clone(), starts: starts + 1, ..Saved::default() },
+        );
+        self.saved.weights = Weights::new(problem, first, Learnt::default()).into();
+        let point = random_start::draw(problem, ledger, starts);
+        Some(Round::propose(
+            self.subproblems(context, Position::at((&point, &vec![0.0; problem.rows().len()]))),
+        ))
     }
 
     pub fn step(&mut self, context: &Context<'_>, answers: Answers) -> Result<Round, Ending> {
@@ -183,35 +231,20 @@ impl Auto {
         if is_astray || is_wild {
             return self.retreat(context, 2);
         }
+        if let Some(mix) = evaluation.as_ref().and_then(|at| self.mix_on_support(context, at)) {
+            self.proposed = None;
+            self.accelerated.restart();
+            let evaluate = Some(new.candidate());
+            return Round { evaluate, propose: Some(self.subproblems(context, Position::at((&mix, &[])))) };
+        }
         let was_coupled = self.tuner.is_coupled;
-        let fitted = match (self.proposed.take().zip(evaluation), probed) {
-            (Some((old, at)), _) => {
-                self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
-            }
-            (_, Some(operator)) => self.equilibration.factors(context, &weights, &operator).map(|factors| {
-                self.tuner.begin_anew(!prices.is_empty());
-                tuner::scaled(
-                    context,
-                    &weights,
-                    &mut self.curvatures,
-                    &vec![1.0; weights.agents.len()],
-                    Some(factors),
-                )
-            }),
-            _ => None,
-        };
-        // An agent can join again without taking a metric.
-        let is_refused = |agent: usize| weights.learnt.get(agent).is_some() && !context.takes_metric[agent];
-        let fitted = fitted.or_else(|| {
-            let ones = vec![1.0; weights.agents.len()];
-            (0..ones.len())
-                .any(is_refused)
-                .then(|| tuner::scaled(context, &weights, &mut self.curvatures, &ones, None))
-        });
+        // In a tree, reach takes the place of equilibration, which would undo it.
+        let follows_reach = context.options.has(Part::Reach)
+            && reach::is_tree(problem)
+            && !context.takes_metric.contains(&false);
+        let fitted = self.fit(context, evaluation, probed, follows_reach, lost);
         let restart = self.adopt(context, fitted, was_coupled, lost, (&new.point, &prices));
-        let probe = context
-            .options
-            .has(Part::Equilibration)
+        let probe = (context.options.has(Part::Equilibration) && !follows_reach)
             .then(|| self.equilibration.probe(context, &self.saved.weights))
             .flatten();
         // After a restart the new point belongs to weights that are gone.
@@ -229,6 +262,49 @@ impl Auto {
         }
         let position = self.go_on_or_hand_over(context, position);
         Round { evaluate, propose: Some(self.subproblems(context, position)) }
+    }
+
+    /// New weights, if the evaluation or the probe of this round calls for them.
+    fn fit(
+        &mut self,
+        context: &Context<'_>,
+        evaluation: Option<Evaluation>,
+        probed: Option<Shared>,
+        follows_reach: bool,
+        lost: f64,
+    ) -> Option<Weights> {
+        let weights = self.saved.weights.clone();
+        let ones = vec![1.0; weights.agents.len()];
+        let by_reach = evaluation.as_ref().filter(|_| follows_reach);
+        let by_reach = by_reach.and_then(|at| self.reach.factors(context, &weights, at));
+        let fitted = match (self.proposed.take().zip(evaluation), probed) {
+            _ if by_reach.is_some() => {
+                Some(tuner::scaled(context, &weights, &mut self.curvatures, &ones, by_reach))
+            }
+            (Some((old, at)), _) => {
+                self.tuner.observe(context, &weights, &mut self.curvatures, &old, &at, lost > BLOW_UP)
+            }
+            (_, Some(operator)) => self.equilibration.factors(context, &weights, &operator).map(|factors| {
+                self.tuner.begin_anew(!self.saved.prices.is_empty());
+                tuner::scaled(context, &weights, &mut self.curvatures, &ones, Some(factors))
+            }),
+            _ => None,
+        };
+        // An agent can join again without taking a metric.
+        let is_refused = |agent: usize| weights.learnt.get(agent).is_some() && !context.takes_metric[agent];
+        fitted.or_else(|| {
+            (0..ones.len())
+                .any(is_refused)
+                .then(|| tuner::scaled(context, &weights, &mut self.curvatures, &ones, None))
+        })
+    }
+
+    /// A point to go on from, if the game is a matrix game whose support has settled.
+    fn mix_on_support(&mut self, context: &Context<'_>, at: &Evaluation) -> Option<Vec<f64>> {
+        let capacity = if context.options.has(Part::Support) { self.accelerated.capacity() } else { 0 };
+        let mix = self.support.observe(context, &self.curvatures, capacity, at);
+        self.accelerated.lend(self.support.records());
+        mix
     }
 
     /// Takes over any new weights. Returns a position if the accelerated step must start anew from it: the

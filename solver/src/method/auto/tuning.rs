@@ -88,6 +88,18 @@ pub const TOO_LIGHT: f64 = 30.0;
 /// Weights that fall to this share make the optimistic step too long, and to this the history useless.
 pub const TOO_HEAVY: (f64, f64) = (0.2, 0.05);
 
+// Game trees.
+
+/// The coupling aimed at. Few sequences meet the strongest one, and mixing bears with those.
+pub const TREE_COUPLING: f64 = 2.5;
+/// The rounds of the first stretch from which weights are learnt. Each later one is as long as all before it.
+pub const STRETCH: u64 = 60;
+/// What is added to the change that a sequence meets, over the usual one, and to its share, over that at random. Weights
+/// that follow one stretch more closely fit the next badly.
+pub const CUSHIONS: (f64, f64) = (0.7, 0.3);
+/// The least share that a sequence counts with at random.
+pub const LEAST_SHARE: f64 = 0.01;
+
 // Extrapolation.
 
 /// The rounds of a flat stretch before the first one, at least and for each record in the history.
@@ -104,6 +116,27 @@ pub const TOLERATED: (f64, f64, f64) = (3.0, 0.3, 1.5);
 /// Its greatest length, over the error. Farther on, rounding would hide that there is no solution.
 pub const LONGEST: f64 = 2e13;
 
+// Mixing on the support.
+
+/// The most strategies that a player may have in use, over the records that memory allows.
+pub const SPAN_SHARE: f64 = 1.5;
+/// And the most of their square times all variables, which bounds the time of a linear program.
+pub const SPAN_WORK: f64 = 6e9;
+/// The greatest rounding error of a direction that is kept.
+pub const SPAN_ERROR: f64 = 1e-4;
+/// The rounds before the first linear program. A game that ends sooner would only lose rounds to settling again.
+pub const SPAN_FIRST: u64 = 30;
+/// The rounds without a new direction after which a span counts as whole. Each linear program adds as many to the wait
+/// for the next.
+pub const SPAN_WAIT: u64 = 8;
+/// The rounds without a halving for which a point with a small residual is left to settle.
+pub const SETTLING: u64 = 50;
+/// The most linear programs in a session, as each costs the history and may lead nowhere.
+pub const SPAN_SOLVES: u32 = 10;
+/// How far inside a linear program begins, over the usual share, and the share of the gap to which it is solved.
+pub const SPAN_MARGIN: f64 = 0.1;
+pub const SPAN_FALL: f64 = 1e-6;
+
 // Trouble.
 
 /// A residual this many times the leader's means that the accelerated step is unstable.
@@ -118,6 +151,13 @@ pub const WILD: f64 = 1e12;
 pub const RETREAT: f64 = 4.0;
 /// After such a round, the share of the way to the domain's edge that a frozen point may go.
 pub const TO_THE_EDGE: f64 = 0.99;
+
+// Games that are not monotone.
+
+/// The random starts that are tried before such a game is given up.
+pub const RANDOM_STARTS: u32 = 30;
+/// The rounds without a halving that a random start gets, and the share of them that each adds for the next.
+pub const START_PATIENCE: (f64, f64) = (100.0, 0.1);
 
 // The safeguard.
 
