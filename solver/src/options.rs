@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use crate::error::{Error, check_nonnegative, check_positive, check_vector};
-use crate::{Outcome, Problem};
+use crate::problem::Problem;
 
 /// The methods. All but `Auto`, `Bundle` and `GoldenRatio` need Lipschitz constants.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -120,21 +120,6 @@ pub struct WarmStart {
     pub prices: Vec<Vec<f64>>,
 }
 
-impl From<&Outcome> for WarmStart {
-    fn from(outcome: &Outcome) -> Self {
-        Self {
-            solutions: outcome.agents.iter().map(|agent| agent.solution.clone()).collect(),
-            weights: outcome
-                .agents
-                .iter()
-                .map(|agent| agent.weight)
-                .collect::<Option<_>>()
-                .unwrap_or_default(),
-            prices: outcome.constraints.iter().map(|constraint| constraint.prices.clone()).collect(),
-        }
-    }
-}
-
 impl WarmStart {
     fn validate(&self, problem: &Problem) -> Result<(), Error> {
         let (blocks, constraints) = (problem.blocks(), problem.constraints());
@@ -176,7 +161,7 @@ pub struct Options {
     pub max_rounds: u64,
     /// The longest that the rounds may take. Whoever runs the driver keeps the clock.
     pub time_limit: Option<Duration>,
-    /// The bytes that `auto` may keep for mixing; 256 MiB by default.
+    /// The bytes that `auto` may keep for mixing, or `bundle` for its pieces; 256 MiB by default.
     pub mixing_memory: u64,
     /// For `dm`: each block's weight in the joint norm, in place of the paper's choice.
     pub alphas: Option<Vec<f64>>,
@@ -228,7 +213,7 @@ impl Options {
         }
         if let Some(gap) = self.gap {
             check_positive("gap", gap)?;
-            crate::method::radii(problem, "the option `gap`")?;
+            problem.radii("the option `gap`")?;
         }
         for (field, is_set, owner) in [
             ("alphas", self.alphas.is_some(), Method::Dm),

@@ -7,7 +7,7 @@ use ndarray::{Array1, ArrayView1};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, check_length, check_nonnegative, check_positive, check_vector};
-use crate::problem::{Block, Metric, Sees};
+use crate::problem::{Block, Metric, Problem, Seen, Sees};
 
 /// What an agent is sent of the other blocks.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -63,6 +63,19 @@ impl Others {
 
     pub(crate) fn set_sum(&mut self, sum: Option<Array1<f64>>) {
         self.sum = sum;
+    }
+}
+
+impl Problem {
+    /// Internal to Equipoise: what the agent is sent of `point`, for which [`Self::sums_of_others`] gave `sums`.
+    #[doc(hidden)]
+    pub fn others(&self, agent: usize, point: &[f64], sums: &[f64]) -> Others {
+        if self.blocks()[agent].sees == Sees::Sum {
+            return Others::summed(sums[self.span(agent)].to_vec().into());
+        }
+        let named =
+            |seen: Seen<'_>| (seen.name.to_owned(), seen.value(self, point, sums).into_owned().into());
+        Others::named(self.sight(agent).into_iter().map(named))
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::constants::{Constants, radii};
+use super::constants::Constants;
 use super::context::Context;
 use crate::vector::{along, difference, dot};
 use crate::{Error, Method, Problem};
@@ -27,7 +27,7 @@ impl Saddle {
         }
         Ok(Self {
             constants: Constants::new(problem, method)?,
-            radii: radii(problem, &format!("the method {method}"))?,
+            radii: problem.radii(&format!("the method {method}"))?,
         })
     }
 

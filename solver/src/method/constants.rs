@@ -9,50 +9,6 @@ use crate::ending::Ending;
 use crate::vector::largest;
 use crate::{Error, Method, Problem, Status};
 
-/// Each block's radius D: the declared one, or what its domain gives. `user` is who needs them.
-pub(crate) fn radii(problem: &Problem, user: &str) -> Result<Vec<f64>, Error> {
-    let radius = |block: &crate::Block| {
-        match block.radius_or_reach() {
-            // A block that can't move has any radius.
-            0.0 => Ok(1.0),
-            radius if radius.is_finite() => Ok(radius),
-            _ => {
-                let message = format!(
-                    "{user} needs a bound on the distance from the start to a solution; declare `radius`, \
-                     or bound the domain"
-                );
-                Err(Error::new("radius", message).within("agent", &block.name))
-            }
-        }
-    };
-    problem.blocks().iter().map(radius).collect()
-}
-
-/// The constants of `block`'s gradient in each agent's block, where they are not 0. Those between the players of two
-/// agents form a matrix, whose norm bounds the constant between the agents.
-fn by_agent(problem: &Problem, block: &crate::Block) -> Option<BTreeMap<usize, f64>> {
-    let of_players = || block.each_player().map(|(player, _)| player.lipschitz.as_ref()).collect();
-    let rows: Vec<_> = block.lipschitz.as_ref().map(|own| vec![own]).or_else(of_players)?;
-    let mut matrices = BTreeMap::<usize, Vec<(usize, &str, f64)>>::new();
-    for (row, constants) in rows.into_iter().enumerate() {
-        for (name, &constant) in constants.iter().filter(|(_, constant)| **constant > 0.0) {
-            matrices.entry(problem.holder(name)?).or_default().push((row, name, constant));
-        }
-    }
-    let bound = |entries: &[(usize, &str, f64)]| {
-        let (mut rows, mut columns) = (BTreeMap::new(), BTreeMap::new());
-        for &(row, column, constant) in entries {
-            *rows.entry(row).or_insert(0.0) += constant;
-            *columns.entry(column).or_insert(0.0) += constant;
-        }
-        let (row, column) =
-            (rows.into_values().fold(0.0, f64::max), columns.into_values().fold(0.0, f64::max));
-        let frobenius = entries.iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.2));
-        frobenius.min(row * (column / row).sqrt())
-    };
-    Some(matrices.iter().map(|(&other, entries)| (other, bound(entries))).collect())
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Constants {
     /// The paper's `L_ii`.
@@ -131,7 +87,7 @@ impl Constants {
 
 /// The radii if every block has one, and else equal ones: the steps depend only on their ratios.
 pub(super) fn radii_or_equal(problem: &Problem) -> Vec<f64> {
-    radii(problem, "").unwrap_or_else(|_| vec![1.0; problem.blocks().len()])
+    problem.radii("").unwrap_or_else(|_| vec![1.0; problem.blocks().len()])
 }
 
 /// Gives an agent whose weight is 0, and for which any weight is safe, one that the others hardly notice.

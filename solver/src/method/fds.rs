@@ -8,7 +8,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::constants::{Constants, fill_zeros, radii};
+use super::constants::{Constants, fill_zeros};
 use crate::error::{check_positive, check_vector};
 use crate::round::Subproblems;
 use crate::shared::Shared;
@@ -26,7 +26,7 @@ pub(super) struct Parameters {
 impl Parameters {
     pub fn new(problem: &Problem, options: &Options) -> Result<Self, Error> {
         let constants = Constants::new(problem, options.method)?;
-        let radii = radii(problem, "the method dm")?;
+        let radii = problem.radii("the method dm")?;
         let mut alphas = options.alphas.clone().unwrap_or_else(|| constants.coupling(&radii));
         if options.alphas.is_none() {
             if alphas.iter().all(|&alpha| alpha == 0.0) {

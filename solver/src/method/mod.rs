@@ -17,7 +17,6 @@ mod rom;
 use std::sync::Arc;
 
 use auto::Auto;
-pub(crate) use constants::radii;
 use context::asked;
 pub(crate) use context::{Answers, Context};
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,6 @@
 
 mod agreement;
 mod block;
-mod budget;
 mod constraint;
 mod domain;
 mod metric;
@@ -147,6 +146,50 @@ impl Problem {
 
     pub(crate) fn parts(&self) -> impl Iterator<Item = (&Block, Range<usize>)> {
         self.blocks.iter().zip(self.spans.iter().cloned())
+    }
+
+    /// Each block's radius D: the declared one, or what its domain gives. `user` is who needs them.
+    pub(crate) fn radii(&self, user: &str) -> Result<Vec<f64>, Error> {
+        let radius = |block: &Block| {
+            match block.radius_or_reach() {
+                // A block that can't move has any radius.
+                0.0 => Ok(1.0),
+                radius if radius.is_finite() => Ok(radius),
+                _ => {
+                    let message = format!(
+                        "{user} needs a bound on the distance from the start to a solution; declare `radius`, \
+                     or bound the domain"
+                    );
+                    Err(Error::new("radius", message).within("agent", &block.name))
+                }
+            }
+        };
+        self.blocks.iter().map(radius).collect()
+    }
+
+    /// The constants of `block`'s gradient in each agent's block, where they are not 0. Those between the players of two
+    /// agents form a matrix, whose norm bounds the constant between the agents.
+    fn by_agent(problem: &Problem, block: &Block) -> Option<BTreeMap<usize, f64>> {
+        let of_players = || block.each_player().map(|(player, _)| player.lipschitz.as_ref()).collect();
+        let rows: Vec<_> = block.lipschitz.as_ref().map(|own| vec![own]).or_else(of_players)?;
+        let mut matrices = BTreeMap::<usize, Vec<(usize, &str, f64)>>::new();
+        for (row, constants) in rows.into_iter().enumerate() {
+            for (name, &constant) in constants.iter().filter(|(_, constant)| **constant > 0.0) {
+                matrices.entry(problem.holder(name)?).or_default().push((row, name, constant));
+            }
+        }
+        let bound = |entries: &[(usize, &str, f64)]| {
+            let (mut rows, mut columns) = (BTreeMap::new(), BTreeMap::new());
+            for &(row, column, constant) in entries {
+                *rows.entry(row).or_insert(0.0) += constant;
+                *columns.entry(column).or_insert(0.0) += constant;
+            }
+            let (row, column) =
+                (rows.into_values().fold(0.0, f64::max), columns.into_values().fold(0.0, f64::max));
+            let frobenius = entries.iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.2));
+            frobenius.min(row * (column / row).sqrt())
+        };
+        Some(matrices.iter().map(|(&other, entries)| (other, bound(entries))).collect())
     }
 
     pub(crate) fn start(&self) -> Vec<f64> {

@@ -6,7 +6,6 @@ use std::ops::Range;
 
 use super::{Block, Problem, Sees};
 use crate::error::Error;
-use crate::task::Others;
 use crate::vector::add_scaled;
 
 /// Internal to Equipoise: one of the vectors that an agent is sent by name.
@@ -111,17 +110,6 @@ impl Problem {
             sight.push(Seen { name: &own.name, size, source });
         }
         sight
-    }
-
-    /// Internal to Equipoise: what the agent is sent of `point`, for which [`Self::sums_of_others`] gave `sums`.
-    #[doc(hidden)]
-    pub fn others(&self, agent: usize, point: &[f64], sums: &[f64]) -> Others {
-        if self.blocks[agent].sees == Sees::Sum {
-            return Others::summed(sums[self.span(agent)].to_vec().into());
-        }
-        let named =
-            |seen: Seen<'_>| (seen.name.to_owned(), seen.value(self, point, sums).into_owned().into());
-        Others::named(self.sight(agent).into_iter().map(named))
     }
 
     /// For a joint point, the sum of the other agents' players in each player's place, if any sees that sum.

@@ -21,7 +21,8 @@ pub(super) struct Completed<'a> {
 fn copies<'a>(plans: &'a [Completed<'_>]) -> Vec<(&'a str, Vec<f64>)> {
     let (mut copies, mut places) = (Vec::new(), HashMap::new());
     for Completed { party, shared, values } in plans {
-        let mut columns: Vec<_> = party.positions(shared).unwrap_or_default().into_iter().zip(shared).collect();
+        let mut columns: Vec<_> =
+            party.positions(shared).unwrap_or_default().into_iter().zip(shared).collect();
         columns.sort_unstable();
         for (column, name) in columns {
             let place = *places.entry(name).or_insert(copies.len());

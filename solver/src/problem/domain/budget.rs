@@ -1,15 +1,14 @@
 //! A box whose sum is at most, or exactly, a total. Each operation finds the one price of that sum.
 
-use super::Penalty;
-use super::domain::{Domain, entry};
-use super::penalty::{least, shrink};
+use super::{Domain, entry};
 use crate::error::{Error, check_vector};
+use crate::problem::penalty::{Penalty, least, shrink};
 
 /// The rounding of a sum, over the sizes of its terms.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 #[derive(Clone, Copy)]
-pub(super) struct Budget<'a> {
+pub(crate) struct Budget<'a> {
     pub lower: &'a [f64],
     pub upper: &'a [f64],
     pub total: f64,

@@ -1,8 +1,10 @@
 //! The public convex sets, and their geometry apart from the prox.
 
+mod budget;
+
+use budget::Budget;
 use std::ops::Range;
 
-use super::budget::Budget;
 use super::tree::Tree;
 use crate::error::{Error, check_positive, check_vector};
 use crate::vector::{dot, norm};
