@@ -92,7 +92,7 @@ impl Guest {
         self.send(join_response::Kind::Welcome(welcome)).await
     }
 
-    /// The agent's reply to this point.
+    /// The agent's reply to this point. One without a `task_id` becomes an error of the agent's.
     pub async fn evaluate(&mut self, point: v1::Point) -> Result<v1::Reply, Status> {
         self.last_task += 1;
         let task = v1::Task { id: self.last_task, evaluate: Some(point), ..Default::default() };
@@ -107,8 +107,12 @@ impl Guest {
                     refusal(ErrorReason::Silent, why)
                 })??,
             };
-            if let Some(reply) = heard.filter(|reply| reply.task_id == self.last_task) {
-                return Ok(reply);
+            match heard {
+                Some(reply) if reply.task_id == self.last_task => return Ok(reply),
+                Some(reply) if reply.task_id == 0 => {
+                    return Ok(v1::Reply { error: wire::NO_TASK_ID.into(), ..reply });
+                }
+                _ => {}
             }
         }
     }

@@ -22,6 +22,8 @@ use crate::v1::{JoinRequest, JoinResponse, join_request, join_response};
 
 /// The largest message that gRPC accepts unless it is told otherwise.
 pub const DEFAULT_MESSAGE_BYTES: u64 = 4 << 20;
+/// What is wrong with a reply whose `task_id` is 0, which no task has.
+pub const NO_TASK_ID: &str = "task_id: expected the id of the task that the reply answers, got none";
 /// The largest message that Protocol Buffers can hold.
 pub const MOST_MESSAGE_BYTES: usize = i32::MAX as usize;
 /// The most characters of an agent's error that are passed on.

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use equipoise_proto::v1::{self, ErrorReason, State};
-use equipoise_proto::wire::refusal;
+use equipoise_proto::wire::{self, refusal};
 use equipoise_solver::{Driver, Outcome, Status};
 pub(crate) use joining::{Join, Joined, other_seat};
 pub(crate) use play::Abilities;
@@ -221,13 +221,7 @@ impl Session {
                 let (status, message) = cancelled();
                 self.stop(status, message);
             }
-            Event::Oversized { agent, why } => {
-                let name = self.spec.name(agent);
-                self.stop(
-                    Status::Failed,
-                    format!("A reply can't be used: agent {name:?}: {why}. Fix the agent."),
-                );
-            }
+            Event::Oversized { agent, why } => self.refuse_reply(agent, &why),
             Event::Lost => self.note_saved(Ok(false)),
             Event::Saved(result) => self.note_saved(result),
             Event::Release => self.release().await,
@@ -235,6 +229,9 @@ impl Session {
     }
 
     async fn take(&mut self, agent: usize, reply: v1::Reply) {
+        if reply.task_id == 0 && self.seats[agent].owes_reply() {
+            return self.refuse_reply(agent, wire::NO_TASK_ID);
+        }
         let Some(play) = self.play.as_ref().filter(|play| play.awaits(agent, reply.task_id)) else { return };
         let (is_last, rounds) = (play.awaits_last(), play.driver.progress().rounds);
         let is_heavy = (is_last && self.is_heavy) || self.spec.problem.span(agent).len() as u64 > SMALL_WORK;
@@ -246,6 +243,11 @@ impl Session {
             self.counters.rounds.inc();
             self.publish(None);
         }
+    }
+
+    fn refuse_reply(&mut self, agent: usize, why: &str) {
+        let name = self.spec.name(agent);
+        self.stop(Status::Failed, format!("A reply can't be used: agent {name:?}: {why}. Fix the agent."));
     }
 
     /// Does `work` on the rounds, and returns the time that it took. A panic ends only this session.

@@ -285,6 +285,20 @@ async fn a_stale_or_repeated_reply_is_ignored() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_reply_without_a_task_id_ends_the_session_and_says_so() {
+    let (scene, [mut a, _b]) = Scene::running().await;
+    let task = a.task().await;
+    a.answer(&v1::Task { id: 0, ..task }).await;
+    let session = scene.now();
+    assert_eq!(session.status(), v1::Status::Failed);
+    assert!(
+        session.message.contains("agent \"a\": task_id: expected the id of the task"),
+        "{}",
+        session.message
+    );
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_agent_may_come_back_as_a_solver_but_not_with_a_private_term() {
     let (scene, mut players) = Scene::running().await;
     scene.play_to(2, &mut players).await;
