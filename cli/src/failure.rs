@@ -19,8 +19,8 @@ pub(crate) fn exit_code(status: Status) -> ExitCode {
 /// A command that has no result to show.
 #[derive(Debug)]
 pub(crate) struct Failure {
-    code: u8,
-    message: String,
+    pub code: u8,
+    pub message: String,
 }
 
 impl Failure {
@@ -30,11 +30,6 @@ impl Failure {
 
     pub fn other(message: impl Display) -> Self {
         Self { code: OTHER, message: message.to_string() }
-    }
-
-    pub fn report(self) -> ExitCode {
-        crate::text::note(&format!("error: {}", self.message));
-        ExitCode::from(self.code)
     }
 }
 

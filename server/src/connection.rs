@@ -9,17 +9,21 @@ use std::time::Duration;
 
 use axum::Router;
 use equipoise_proto::wire;
+use futures_util::stream::BoxStream;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
-use tokio_stream::{Stream, StreamExt};
+use tokio_stream::StreamExt;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tonic::service::Routes;
 use tower::ServiceExt;
 
 use crate::counters::Throttle;
+use crate::listen::accept;
 use crate::ticket::{Remote, cuttable};
 use crate::tls::Tls;
 
@@ -32,12 +36,17 @@ const HEADER_BYTES: usize = 64 << 10;
 /// How long a connection gets to take its last messages.
 pub(crate) const DRAIN_TIME: Duration = Duration::from_secs(1);
 
+/// A connection with or without TLS, so that HTTP is compiled once for both.
+trait Socket: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Socket for T {}
+
 #[derive(Clone)]
 struct CuttableTasks;
 
 impl<F: Future + Send + 'static> hyper::rt::Executor<F> for CuttableTasks {
     fn execute(&self, call: F) {
-        tokio::spawn(cuttable(call));
+        crate::spawn(cuttable(call));
     }
 }
 
@@ -49,14 +58,20 @@ pub(crate) struct Port {
     pub closing: CancellationToken,
 }
 
+/// Internal to Equipoise: serves the relay's and the checker's routes, without TLS, layers or a deadline for pings.
+#[doc(hidden)]
+pub fn serve_routes(listener: TcpListener, routes: Routes, closing: CancellationToken) -> JoinHandle<()> {
+    let (routes, silence) = (routes.prepare().into_axum_router(), Duration::from_secs(365 * 86_400));
+    crate::spawn(Port { routes, tls: None, silence, closing }.serve(accept(listener)))
+}
+
 impl Port {
     /// Returns when the port is closing and its connections have ended.
-    pub async fn serve(self, incoming: impl Stream<Item = TcpStream>) {
+    pub async fn serve(self, mut incoming: BoxStream<'static, TcpStream>) {
         let (port, connections, failures) = (Arc::new(self), TaskTracker::new(), Arc::<Throttle>::default());
         let accepting = async {
-            let mut incoming = pin!(incoming);
             while let Some(socket) = incoming.next().await {
-                connections.spawn(cuttable(port.clone().open(socket, failures.clone())));
+                crate::spawn(connections.track_future(cuttable(port.clone().open(socket, failures.clone()))));
             }
         };
         port.closing.run_until_cancelled(accepting).await;
@@ -66,9 +81,9 @@ impl Port {
 
     async fn open(self: Arc<Self>, socket: TcpStream, failures: Arc<Throttle>) {
         let Ok(address) = socket.peer_addr() else { return };
-        let Some(tls) = &self.tls else { return self.converse(socket, Remote { address }).await };
+        let Some(tls) = &self.tls else { return self.converse(Box::new(socket), Remote { address }).await };
         match timeout(OPENING_TIME, tls.acceptor().accept(socket)).await {
-            Ok(Ok(secured)) => self.converse(secured, Remote { address }).await,
+            Ok(Ok(secured)) => self.converse(Box::new(secured), Remote { address }).await,
             // Any other error is a probe that only connects, or the network's.
             Ok(Err(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
                 if let Some(count) = failures.due() {
@@ -79,7 +94,7 @@ impl Port {
         }
     }
 
-    async fn converse(&self, socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, remote: Remote) {
+    async fn converse(&self, socket: Box<dyn Socket>, remote: Remote) {
         let mut http = Builder::new(CuttableTasks);
         http.http2()
             .timer(TokioTimer::new())

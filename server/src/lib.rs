@@ -33,9 +33,16 @@ mod tls;
 pub mod units;
 mod upkeep;
 
+#[doc(hidden)]
+pub use connection::serve_routes;
 pub use error::Error;
 pub use server::Server;
 pub use settings::Settings;
+
+/// Spawns a task. Tokio's code for a task is large, and is compiled again for each type of future.
+fn spawn<T: Send + 'static>(task: impl Future<Output = T> + Send + 'static) -> tokio::task::JoinHandle<T> {
+    tokio::spawn(futures_util::FutureExt::boxed(task))
+}
 
 /// Locks a mutex whose data stays whole even if a holder panics.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

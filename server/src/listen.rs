@@ -3,8 +3,9 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use tokio::net::{TcpSocket, TcpStream};
-use tokio_stream::{Stream, StreamExt};
+use futures_util::stream::BoxStream;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio_stream::StreamExt;
 use tonic::transport::server::TcpIncoming;
 
 use crate::{Error, Settings};
@@ -19,7 +20,7 @@ pub(crate) async fn resolve(setting: &str, address: &str) -> Result<SocketAddr, 
 pub(crate) fn bind(
     setting: &str,
     address: SocketAddr,
-) -> Result<(impl Stream<Item = TcpStream> + use<>, SocketAddr), Error> {
+) -> Result<(BoxStream<'static, TcpStream>, SocketAddr), Error> {
     let listen = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         if address.is_ipv6() {
@@ -34,6 +35,10 @@ pub(crate) fn bind(
     };
     let refuse = |error| Error::new(setting, format!("can't listen on {address}: {error}; choose another"));
     let (listener, address) = listen().map_err(refuse)?;
+    Ok((accept(listener), address))
+}
+
+pub(crate) fn accept(listener: TcpListener) -> BoxStream<'static, TcpStream> {
     let incoming =
         TcpIncoming::from(listener).with_nodelay(Some(true)).with_keepalive(Some(Duration::from_secs(30)));
     let incoming = incoming.then(|accepted| async {
@@ -44,7 +49,7 @@ pub(crate) fn bind(
         }
         accepted
     });
-    Ok((incoming.filter_map(Result::ok), address))
+    Box::pin(incoming.filter_map(Result::ok))
 }
 
 /// The HOST:PORT at which the other replicas reach this one.

@@ -7,6 +7,7 @@ use equipoise_proto::v1::agent_service_server::{self, AgentServiceServer};
 use equipoise_proto::v1::session_service_server::{self, SessionServiceServer};
 use equipoise_proto::v1::token_service_server::{self, TokenServiceServer};
 use equipoise_proto::wire;
+use futures_util::future::BoxFuture;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
@@ -47,6 +48,17 @@ pub struct Server {
 impl Server {
     /// Opens the store and the ports, and serves on the current Tokio runtime.
     pub async fn start(settings: Settings) -> Result<Self, Error> {
+        Self::start_boxed(settings).await
+    }
+
+    /// An async function is compiled in each crate that awaits it, with all that it spawns. The box keeps the
+    /// server in this crate, at this crate's level of optimisation.
+    #[inline(never)]
+    fn start_boxed(settings: Settings) -> BoxFuture<'static, Result<Self, Error>> {
+        Box::pin(Self::assemble(settings))
+    }
+
+    async fn assemble(settings: Settings) -> Result<Self, Error> {
         let files = reload::contents(&settings);
         let keys = Keys::load(&settings)?;
         let address = resolve("listen", &settings.listen).await?;
@@ -79,7 +91,7 @@ impl Server {
         let host = Arc::new(Host::new(settings, store, keys, counters));
         let (stop, closing) = (CancellationToken::new(), CancellationToken::new());
         let (health, services) = services(&host).await?;
-        let upkeep = AbortOnDropHandle::new(tokio::spawn(upkeep::run(host.clone(), replica.address.clone())));
+        let upkeep = AbortOnDropHandle::new(crate::spawn(upkeep::run(host.clone(), replica.address.clone())));
         let refused_credentials = Default::default();
         let gate =
             Gate { host: host.clone(), lobby, refused_credentials, replica, peers, closing: closing.clone() };
@@ -88,20 +100,20 @@ impl Server {
         let routes = layer::around(routes, gate).with_state(());
 
         let grpc = Port { routes, tls: tls.clone(), silence, closing: closing.clone() };
-        let serving = tokio::spawn(grpc.serve(incoming));
-        let health = AbortOnDropHandle::new(tokio::spawn(follow_readiness(health, host.clone())));
+        let serving = crate::spawn(grpc.serve(incoming));
+        let health = AbortOnDropHandle::new(crate::spawn(follow_readiness(health, host.clone())));
         let probes = metrics_incoming.map(|incoming| {
             let (routes, closing) = (monitor::router(host.clone(), tls.clone()), CancellationToken::new());
             let until_the_end = closing.clone().drop_guard();
-            tokio::spawn(Port { routes, tls: None, silence, closing }.serve(incoming));
+            crate::spawn(Port { routes, tls: None, silence, closing }.serve(incoming));
             until_the_end
         });
         let reload = Arc::<Notify>::default();
         let reloading =
-            AbortOnDropHandle::new(tokio::spawn(reload::run(host.clone(), tls, files, reload.clone())));
+            AbortOnDropHandle::new(crate::spawn(reload::run(host.clone(), tls, files, reload.clone())));
 
         let stopped = stop.clone().cancelled_owned();
-        let task = tokio::spawn(async move {
+        let task = crate::spawn(async move {
             let _until_the_end = (health, probes, reloading, closing.clone().drop_guard());
             stopped.await;
             // Streams never end by themselves, so the sessions end them before the connections are drained.

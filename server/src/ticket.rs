@@ -134,7 +134,7 @@ impl Ticket {
 
     fn watch(self: &Arc<Self>) {
         if !self.is_watched.swap(true, Relaxed) {
-            tokio::spawn(cut_when_stalled(Arc::downgrade(self)));
+            crate::spawn(cut_when_stalled(Arc::downgrade(self)));
         }
     }
 }

@@ -22,6 +22,7 @@ mod certificate;
 mod driver;
 mod ending;
 mod error;
+mod interior;
 mod local;
 mod method;
 mod monitor;
@@ -42,6 +43,8 @@ mod weights;
 pub use agent::{Agent, LocalSolver, Oracle};
 pub use driver::{Checkpoint, Driver, run};
 pub use error::{Error, Fault};
+#[doc(hidden)]
+pub use interior::solve_conic;
 pub use local::{LocalSolve, Prox};
 pub use options::{Method, Options, Part, WarmStart};
 pub use outcome::{AgentOutcome, ConstraintOutcome, Outcome, Progress, Sample, Status};

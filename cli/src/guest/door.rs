@@ -10,7 +10,8 @@ use equipoise_proto::wire;
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::server::TcpIncoming;
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Guest, MOST_REPLY_BYTES};
@@ -22,8 +23,8 @@ const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 pub(crate) struct Door {
     pub address: SocketAddr,
     guests: mpsc::Receiver<Guest>,
-    closing: tokio::sync::oneshot::Sender<()>,
-    serving: tokio::task::JoinHandle<Result<(), tonic::transport::Error>>,
+    closing: DropGuard,
+    serving: tokio::task::JoinHandle<()>,
 }
 
 impl Door {
@@ -38,16 +39,10 @@ impl Door {
         if !address.ip().is_loopback() {
             tracing::warn!("{address} is beyond loopback, and tokens and gradients reach it without TLS");
         }
-        let ((sender, guests), (closing, closed)) = (mpsc::channel(16), tokio::sync::oneshot::channel());
-        let serving = tonic::transport::Server::builder()
-            .initial_stream_window_size(wire::STREAM_WINDOW)
-            .initial_connection_window_size(wire::CONNECTION_WINDOW)
-            .max_frame_size(wire::FRAME_BYTES)
-            .add_service(AgentServiceServer::new(Service(sender)).max_decoding_message_size(MOST_REPLY_BYTES))
-            .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), async {
-                let _ = closed.await;
-            });
-        Ok(Self { address, guests, closing, serving: tokio::spawn(serving) })
+        let ((sender, guests), closing) = (mpsc::channel(16), CancellationToken::new());
+        let service = AgentServiceServer::new(Service(sender)).max_decoding_message_size(MOST_REPLY_BYTES);
+        let serving = equipoise_server::serve_routes(listener, Routes::new(service), closing.clone());
+        Ok(Self { address, guests, closing: closing.drop_guard(), serving })
     }
 
     pub async fn next(&mut self) -> Result<Guest, Failure> {

@@ -4,6 +4,7 @@
 //! process. The job's threads never touch Python: they hand tasks to the thread that waits for the job.
 #![cfg(feature = "extension")]
 
+mod command;
 mod declare;
 mod job;
 mod plan;
@@ -97,6 +98,9 @@ mod _native {
 
     #[pymodule_export]
     use super::plan::{Party, share};
+
+    #[pymodule_export]
+    use super::command::command;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -23,7 +23,7 @@ impl Host {
         ending: Option<Ending>,
     ) -> Result<Handle, Status> {
         let (host, id, tenant) = (self.clone(), id.to_owned(), tenant.clone());
-        tokio::spawn(async move { host.resume(&id, &tenant, ending).await }).await.map_err(internal)?
+        crate::spawn(async move { host.resume(&id, &tenant, ending).await }).await.map_err(internal)?
     }
 
     async fn resume(

@@ -26,7 +26,7 @@ impl Host {
     ) -> Result<v1::CreateSessionResponse, Status> {
         Spec::check_limits(&request, &self.settings)?;
         let host = self.clone();
-        tokio::spawn(async move {
+        crate::spawn(async move {
             let (checker, payer) = (host.clone(), tenant.clone());
             let (encoded, hash, spec) = aside(move || {
                 let _room = checker.room.for_checking(&payer, request.encoded_len() as u64)?;

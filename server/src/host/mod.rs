@@ -191,7 +191,7 @@ impl Host {
         self.room.transfer(ticket, tenant, bytes)?;
         let (store, id, ticket) = (self.store.clone(), id.to_owned(), ticket.clone());
         // A caller who leaves frees neither the memory of a read that is under way, nor its room.
-        let reading = tokio::spawn(async move {
+        let reading = crate::spawn(async move {
             let _ticket = ticket;
             let encoded = store.result(&id).await?.ok_or_else(|| no_session(&id))?;
             aside(move || Standing::decode(encoded).map_err(unreadable)).await

@@ -32,7 +32,7 @@ impl Host {
             ))
         };
         let (host, agent) = (self.clone(), names.iter().position(|known| known == name).ok_or_else(unknown)?);
-        tokio::spawn(async move { host.store_token(&id, agent).await }).await.map_err(internal)?
+        crate::spawn(async move { host.store_token(&id, agent).await }).await.map_err(internal)?
     }
 
     async fn store_token(&self, id: &str, agent: usize) -> Result<String, Status> {

@@ -52,7 +52,7 @@ impl AgentService for Service {
                 let _closer = closed.clone().drop_guard();
                 let seated = Seated { host: self.host.clone(), handle, caller, agent, joined, closed };
                 let (verdict, is_seat_taken) = oneshot::channel();
-                tokio::spawn(seated.attend(inbound, ticket, verdict));
+                crate::spawn(seated.attend(inbound, ticket, verdict));
                 let period = self.host.settings.heartbeat;
                 let mut heartbeat = interval_at(Instant::now() + period, period);
                 heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);

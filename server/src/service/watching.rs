@@ -104,7 +104,7 @@ pub(super) fn stranded(session: v1::Session, heartbeat: Duration) -> Outgoing<v1
     let (sender, receiver) = mpsc::channel(2);
     let (session, heartbeat_seconds) = (Some(session), heartbeat.as_secs_f64());
     let _ = sender.try_send(Ok(v1::WatchSessionResponse { session, heartbeat_seconds, details: None }));
-    tokio::spawn(async move {
+    crate::spawn(async move {
         sleep(STRANDED_PAUSE.min(heartbeat)).await;
         let _ = sender.try_send(Err(moving()));
     });
@@ -123,7 +123,7 @@ impl Watcher {
     pub fn start(mut self) -> Outgoing<v1::WatchSessionResponse> {
         // The second place is for the last message, so a reader that has stalled keeps no result alive here.
         let (sender, receiver) = mpsc::channel(2);
-        tokio::spawn(async move {
+        crate::spawn(async move {
             let last = self.follow(&sender).await;
             let _ = sender.try_send(last);
         });

@@ -77,7 +77,7 @@ impl Session {
         let write = saving.write(self.standing.borrow().encoded_summary(), play.driver.checkpoint());
         let (events, start) = (saving.events.clone(), Instant::now());
         self.saving.saved_rounds = rounds;
-        self.saving.writer = Some(tokio::spawn(async move {
+        self.saving.writer = Some(crate::spawn(async move {
             let (result, size) = write.await;
             // After a failure the session waits, so the next attempt comes sooner.
             let rate = if result.is_ok() { BYTES_A_SECOND } else { 20.0 * BYTES_A_SECOND };

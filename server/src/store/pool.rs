@@ -72,7 +72,7 @@ impl Pool {
         let (_timer, pool) = (seconds.start_timer(), self.clone());
         let done = match timeout(QUEUE_TIMEOUT.max(limit), self.places.clone().acquire_owned()).await {
             // It goes on if the caller leaves, or callers who leave could keep the pool reconnecting.
-            Ok(Ok(place)) => tokio::spawn(async move {
+            Ok(Ok(place)) => crate::spawn(async move {
                 let _place = place;
                 match timeout(limit, pool.transact(&begin, BEGIN_TIMEOUT.min(limit / 2), statements)).await {
                     Ok(done) => done.map_err(|error| describe(&error)),

@@ -1,7 +1,7 @@
 //! A small quadratic program, put together row by row and solved by Clarabel.
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, ZeroConeT};
+use clarabel::solver::{DefaultSettings, NonnegativeConeT, ZeroConeT};
 
 const MOST_ITERATIONS: u32 = 60;
 
@@ -62,10 +62,8 @@ impl Program {
             tol_feas: tolerance,
             ..DefaultSettings::default()
         };
-        let mut solver =
-            DefaultSolver::new(&quadratic, &self.linear, &matrix, &self.bounds, &cones, settings).ok()?;
-        solver.solve();
-        let (x, multipliers) = (solver.solution.x, solver.solution.z);
+        let solution = crate::solve_conic(&quadratic, &self.linear, &matrix, &self.bounds, &cones, settings)?;
+        let (x, multipliers) = (solution.x, solution.z);
         x.iter().chain(&multipliers).all(|x| x.is_finite()).then_some((x, multipliers))
     }
 }

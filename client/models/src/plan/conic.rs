@@ -1,7 +1,8 @@
 //! One solve of a party's model by Clarabel. Its answer is measured against the model, and never taken on trust.
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, SolverStatus, ZeroConeT};
+use clarabel::solver::{DefaultSettings, NonnegativeConeT, SolverStatus, ZeroConeT};
+use equipoise_solver::solve_conic;
 use equipoise_solver::vector::dot;
 
 use crate::read::program::Program;
@@ -299,12 +300,11 @@ impl Conic {
         {
             return Err(Unsolved::Inexact);
         }
-        let mut solver = DefaultSolver::new(&quadratic, &linear, &entries, &sides, &cones, settings)
-            .map_err(|_| Unsolved::Inexact)?;
-        solver.solve();
+        let solution =
+            solve_conic(&quadratic, &linear, &entries, &sides, &cones, settings).ok_or(Unsolved::Inexact)?;
 
-        let (steps, multipliers) = (&solver.solution.x, &solver.solution.z);
-        match solver.solution.status {
+        let (steps, multipliers) = (&solution.x, &solution.z);
+        match solution.status {
             SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Err(
                 Unsolved::Infeasible(weightiest(multipliers).into_iter().map(|at| rows[at].origin).collect()),
             ),
