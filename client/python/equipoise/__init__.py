@@ -11,6 +11,8 @@
 `solve` plays all agents in this process. `Client` creates, joins and watches sessions on a server.
 """
 
+from pkgutil import extend_path as _extend_path
+
 from ._agent import Agent, Others, Proposal, Subproblem
 from ._client import Client, solve
 from ._cvxpy import cvxpy_prox
@@ -21,6 +23,8 @@ from ._problem import Ball, Block, Box, Constraint, Penalty, Simplex
 from ._results import AgentResult, ConstraintResult, Created, History, PlanResult, Refused, Result, Session
 
 __version__: str = _VERSION
+# Stubs that are generated from the protocol are `equipoise.v1`, in a folder of the user's.
+__path__ = _extend_path(__path__, __name__)
 
 __all__ = [
     "Agent",
