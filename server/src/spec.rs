@@ -152,7 +152,9 @@ impl Spec {
     pub fn mixing_bytes(&self) -> u64 {
         match self.options.method {
             Method::Auto | Method::Bundle => {
-                self.options.mixing_memory.min(self.history_bytes(self.problem.most_records()))
+                // A session mixes or is a plan, which only its agents' first replies show.
+                let history = self.options.mixing_memory.min(self.history_bytes(self.problem.most_records()));
+                history.max(self.problem.plan_bytes(&self.options).unwrap_or(0))
             }
             _ => 0,
         }
@@ -173,9 +175,7 @@ impl Spec {
         let (records, vector) = (self.problem.most_records() as u64, self.vector_bytes());
         // Each record has a row of the triangular factor.
         let is_auto = matches!(self.options.method, Method::Auto | Method::Bundle);
-        // A session mixes or is a plan, which only its agents' first replies show.
-        let mixing =
-            (self.mixing_bytes() + 4 * records * records).max(self.problem.plan_bytes()) * u64::from(is_auto);
+        let mixing = (self.mixing_bytes() + 4 * records * records) * u64::from(is_auto);
         let messages = (0..self.agents()).map(|agent| self.task_bytes(agent, true) + self.reply_bytes(agent));
         BASE + VECTORS * vector
             + mixing

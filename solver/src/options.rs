@@ -197,8 +197,8 @@ impl Options {
         self.without != Some(part)
     }
 
-    /// Checks the options, and that the method applies to `problem`.
-    pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
+    /// The part of [`Self::validate`] that is the same for all methods.
+    pub(crate) fn check_values(&self, problem: &Problem) -> Result<(), Error> {
         check_nonnegative("tolerance", self.tolerance)?;
         if self.tolerance >= 1.0 {
             let message = format!("expected a share of the first residual, below 1, got {}", self.tolerance);
@@ -227,7 +227,6 @@ impl Options {
                 ));
             }
         }
-        self.warm_start.as_ref().map_or(Ok(()), |warm| warm.validate(problem))?;
-        crate::method::check_applies(problem, self)
+        self.warm_start.as_ref().map_or(Ok(()), |warm| warm.validate(problem))
     }
 }

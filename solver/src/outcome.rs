@@ -4,7 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Method, Problem};
+use crate::options::{Method, WarmStart};
+use crate::problem::Problem;
 
 /// How a session ended. Every ending returns the best point so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -183,4 +184,19 @@ pub struct Progress {
     pub cost: Option<f64>,
     /// For a plan, a proven lower bound on the least cost.
     pub cost_bound: Option<f64>,
+}
+
+impl From<&Outcome> for WarmStart {
+    fn from(outcome: &Outcome) -> Self {
+        Self {
+            solutions: outcome.agents.iter().map(|agent| agent.solution.clone()).collect(),
+            weights: outcome
+                .agents
+                .iter()
+                .map(|agent| agent.weight)
+                .collect::<Option<_>>()
+                .unwrap_or_default(),
+            prices: outcome.constraints.iter().map(|constraint| constraint.prices.clone()).collect(),
+        }
+    }
 }

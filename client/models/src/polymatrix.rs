@@ -2,6 +2,7 @@
 //! gets the sum of its payoffs on those edges.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use equipoise_solver::vector::dot;
 use equipoise_solver::{Agent, Block, Domain, Fault, Oracle, Others, Outcome, Sees, Sense};
@@ -14,9 +15,10 @@ use crate::error::Result;
 use crate::file::{self, Fields};
 use crate::game::scale;
 use crate::kind::{Kind, Report};
+use crate::limits;
 use crate::norm::{self, Linear};
 use crate::read::toml::Value;
-use crate::{limits, read};
+use crate::read::{self, Labels};
 
 pub(crate) struct Polymatrix {
     names: Vec<String>,
@@ -98,8 +100,10 @@ impl Polymatrix {
     fn payoffs(&self, player: usize) -> Result<Vec<(usize, Edge)>> {
         let read = |(table, other, is_second): &(Fields, usize, bool)| {
             let (own, columns) = (self.sizes[player], self.sizes[*other]);
-            let mut gains =
-                own_payoffs(table, if *is_second { [columns, own] } else { [own, columns] }, *is_second)?;
+            let ends = if *is_second { [*other, player] } else { [player, *other] };
+            let named = |end: usize| self.tables[end].texts("strategies").map(Option::unwrap_or_default);
+            let declared = Labels { rows: named(ends[0])?, columns: named(ends[1])? };
+            let mut gains = own_payoffs(table, ends.map(|end| self.sizes[end]), &declared, *is_second)?;
             if *is_second {
                 gains = (0..own * columns).map(|at| gains[at % columns * own + at / columns]).collect();
             }
@@ -124,34 +128,43 @@ impl Polymatrix {
 }
 
 /// One end's payoffs on an edge, with a row for each strategy of the first.
-fn own_payoffs(table: &Fields, [rows, columns]: [usize; 2], is_second: bool) -> Result<Vec<f64>> {
+fn own_payoffs(
+    table: &Fields,
+    [rows, columns]: [usize; 2],
+    declared: &Labels,
+    is_second: bool,
+) -> Result<Vec<f64>> {
     let hint = "there is a row for each strategy of the edge's first player";
     let matrix = |array: Array| {
         array.into_matrix(Some(rows), columns).map_err(|error| error.with_hint(hint))?.into_values()
     };
-    let files = table
-        .get("payoffs")
-        .and_then(Value::as_list)
-        .filter(|items| items.iter().any(|item| item.value.as_text().is_some()));
-    if files.is_some() {
-        let names = table.texts("payoffs")?.filter(|names| names.len() == 2);
-        let path = table.resolve(
-            &names.ok_or_else(|| table.unexpected("payoffs", "a file for each of the two players"))?
-                [usize::from(is_second)],
-        );
-        return read::array(&path)
-            .and_then(matrix)
-            .map_err(|error| table.locate("payoffs", error.in_file(&path)));
+    let own_side = |payoffs: Vec<f64>| {
+        payoffs.into_iter().map(|payoff| if is_second { -payoff } else { payoff }).collect()
+    };
+    let from_file = |name: &str| {
+        let path = table.resolve(name);
+        let read = read::shaped(&path, matrix).and_then(|(values, labels)| {
+            labels.check_against(declared, Path::new("the players' `strategies`")).map(|()| values)
+        });
+        read.map_err(|error| table.locate("payoffs", error.in_file(&path)))
+    };
+    match table.get("payoffs") {
+        Some(Value::List(items)) if items.iter().any(|item| item.value.as_text().is_some()) => {
+            return match table.texts("payoffs")?.as_deref() {
+                Some([first, second]) => from_file(if is_second { second } else { first }),
+                _ => Err(table.unexpected("payoffs", "a file for each of the two players")),
+            };
+        }
+        // Only a sheet has labels, and it holds one matrix.
+        Some(Value::Text(name)) if read::is_sheet(Path::new(name)) => return from_file(name).map(own_side),
+        _ => {}
     }
     table.source("payoffs").ok_or_else(|| table.missing("payoffs"))?.shaped(|array| {
         match array.shape() == [2, rows, columns] {
             true => {
                 Ok(array.into_values()?[usize::from(is_second) * rows * columns..][..rows * columns].to_vec())
             }
-            false => Ok(matrix(array)?
-                .into_iter()
-                .map(|payoff| if is_second { -payoff } else { payoff })
-                .collect()),
+            false => matrix(array).map(own_side),
         }
     })
 }

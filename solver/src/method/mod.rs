@@ -70,8 +70,16 @@ impl SavedMethod {
     }
 }
 
+impl Options {
+    /// Checks the options, and that the method applies to `problem`.
+    pub fn validate(&self, problem: &Problem) -> Result<(), Error> {
+        self.check_values(problem)?;
+        check_applies(problem, self)
+    }
+}
+
 /// Refuses a problem that the method can't take, or for which it lacks constants.
-pub(crate) fn check_applies(problem: &Problem, options: &Options) -> Result<(), Error> {
+fn check_applies(problem: &Problem, options: &Options) -> Result<(), Error> {
     let method = options.method;
     if !method.is_auto() && !problem.constraints().is_empty() {
         return Err(Error::new("method", format!("{method} can't handle shared constraints; use auto")));

@@ -36,13 +36,11 @@ const BALANCED: f64 = 1e-2;
 const IMPOSSIBLE: f64 = 1e12;
 /// An agreed value that passes this while the cost falls has no end. Modelling tools write no bound beyond it.
 pub(crate) const ENDLESS: f64 = 1e20;
-/// A larger session is left to the rest of `auto`, as the master would take minutes.
-const MOST_VARIABLES: usize = 200_000;
 /// The rounds between bounds while the agents are far from agreed.
 const BOUND_EVERY: u64 = 10;
 
 /// Whether the agents are tied by shared constraints alone, and ask for no test that a plan lacks.
-pub(crate) fn may_be_plan(problem: &Problem) -> bool {
+fn may_be_plan(problem: &Problem) -> bool {
     let is_alone = problem.blocks().len() == 1;
     let fits = |block: &Block| {
         (is_alone || block.sees == Sees::Named(Vec::new()))
@@ -50,7 +48,7 @@ pub(crate) fn may_be_plan(problem: &Problem) -> bool {
             && block.tolerance.is_none()
             && block.metric.as_dense().is_none()
     };
-    problem.size() <= MOST_VARIABLES && problem.blocks().iter().all(fits)
+    problem.blocks().iter().all(fits)
 }
 
 /// A mix, the nearest point that meets the constraints, and the prices and weights that led to them.
@@ -220,13 +218,15 @@ impl Plan {
 }
 
 impl Problem {
-    /// Internal to Equipoise: about the most memory that its pieces and its master take, if it could be a plan.
+    /// Internal to Equipoise: about the most memory that its pieces and its master take, if it could be a plan and
+    /// the options allow that much.
     #[doc(hidden)]
-    pub fn plan_bytes(&self) -> u64 {
+    pub fn plan_bytes(&self, options: &Options) -> Option<u64> {
         // Each number of a piece is also in a checkpoint, and in Clarabel's matrices and their factor.
         const FOR_EACH_NUMBER: usize = 200;
         const FOR_EACH_VARIABLE: usize = 3_000;
         let each = FOR_EACH_NUMBER * Pieces::most(self) + FOR_EACH_VARIABLE;
-        if may_be_plan(self) { (each * self.size()) as u64 } else { 0 }
+        Some(each as u64 * self.size() as u64)
+            .filter(|&bytes| bytes <= options.mixing_memory && may_be_plan(self))
     }
 }

@@ -141,7 +141,7 @@ impl Kind for Game {
             let mut block = file::block::declare(self.fields(agent)?, block, names)?;
             if let Some(player) = players.get(agent) {
                 block.lipschitz.iter_mut().flatten().for_each(|(_, constant)| *constant *= player.scale);
-                let own = scale::tolerance(player.typical(), player.spread(), spread);
+                let own = scale::tolerance(scale::typical(player.all_gains()), player.spread(), spread);
                 block.tolerance = block.tolerance.map(|tolerance| tolerance * player.scale).or(own);
             }
             Ok(block)

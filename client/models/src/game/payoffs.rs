@@ -7,13 +7,14 @@ use crate::error::{Error, Result};
 use crate::file::Fields;
 use crate::labels::distinct;
 use crate::limits;
-use crate::read;
 use crate::read::nfg::{self, Nfg};
 use crate::read::toml::Value;
+use crate::read::{self, Labels};
 
 pub(super) fn from_file(path: &Path) -> Result<Nfg> {
     if read::extension(path) != "nfg" {
-        return read::array(path).and_then(from_array).map_err(|error| error.in_file(path));
+        let (array, labels) = read::labelled(path)?;
+        return Ok(with_labels(from_array(array).map_err(|error| error.in_file(path))?, labels));
     }
     let game = read::parse_file(path, nfg::parse)?;
     Ok(Nfg { players: distinct(game.players), ..game })
@@ -77,7 +78,14 @@ fn from_files(paths: &[std::path::PathBuf]) -> Result<Nfg> {
         limits::entries(&[limits::entries(shape)?, paths.len()])?;
         payoffs.push(with_shape(array, shape).map_err(|error| error.in_file(path))?);
     }
-    Ok(unnamed(strategies.unwrap_or_default(), payoffs))
+    Ok(with_labels(unnamed(strategies.unwrap_or_default(), payoffs), first.unwrap_or_default()))
+}
+
+/// Names the strategies of a game of two players as its sheet does.
+fn with_labels(game: Nfg, Labels { rows, columns }: Labels) -> Nfg {
+    let fitting =
+        |(labels, &count): (Vec<String>, &usize)| if labels.len() == count { labels } else { Vec::new() };
+    Nfg { labels: [rows, columns].into_iter().zip(&game.strategies).map(fitting).collect(), ..game }
 }
 
 /// One player's payoffs, with an axis for each player in order.

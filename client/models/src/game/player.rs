@@ -54,8 +54,8 @@ impl Player {
         self.gains.iter().fold(0.0, |most, gain| most.max(gain.abs()))
     }
 
-    pub(super) fn typical(&self) -> Option<f64> {
-        super::scale::typical(self.gains.iter().copied())
+    pub(super) fn all_gains(&self) -> impl Iterator<Item = f64> {
+        self.gains.iter().copied()
     }
 
     /// Writes the expected gain of each strategy, given the chance of each profile of the others.

@@ -51,7 +51,7 @@ pub(crate) fn note(path: &Path, remarks: &[String]) {
     }
 }
 
-fn is_sheet(path: &Path) -> bool {
+pub(crate) fn is_sheet(path: &Path) -> bool {
     matches!(extension(path).as_str(), "csv" | "tsv" | "txt" | "dat")
 }
 

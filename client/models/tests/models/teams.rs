@@ -154,3 +154,22 @@ fn an_edge_can_have_payoffs_for_each_end() {
     with("players = ['a', 'c']\npayoffs = 'a.csv'").refused(&["no agent \"c\""]);
     with("players = ['a', 'b']\npayoffs = [[1, 2]]").refused(&["a row for each strategy"]);
 }
+
+#[test]
+fn an_edge_s_sheet_must_list_the_strategies_as_the_players_do() {
+    let problem = "model = 'polymatrix'\n[[agent]]\nname = 'a'\nstrategies = ['up', 'down']\n\
+        [[agent]]\nname = 'b'\nstrategies = ['left', 'right']\n[[edge]]\nplayers = ['a', 'b']\npayoffs = 'e.csv'";
+    let with = |sheet| Folder::new(&[("g.toml", problem), ("e.csv", sheet)]);
+    assert_near(&with(",left,right\nup,3,0\ndown,0,1").solve().point(), &[0.25, 0.75, 0.25, 0.75], 1e-5);
+    with(",left,right\ndown,0,1\nup,3,0").refused(&["same order", "strategies"]);
+    with(",up,down\nleft,3,0\nright,0,1").refused(&["transpose"]);
+}
+
+#[test]
+fn a_sheet_names_the_strategies() {
+    let problem = Folder::new(&[("g.csv", ",left,right\nup,3,0\ndown,0,1")]).model().problem(false).unwrap();
+    assert_eq!(
+        [&problem.blocks()[0].names, &problem.blocks()[1].names],
+        [&["up", "down"], &["left", "right"]]
+    );
+}

@@ -16,7 +16,7 @@ use tuning::{
 
 use super::context::Context;
 use crate::plan::master::{self, Master};
-use crate::plan::{Mix, Offer, Plan, may_be_plan, tolerance};
+use crate::plan::{Mix, Offer, Plan, tolerance};
 use crate::problem::{Learnt, Metric, Problem};
 use crate::round::{Proposals, Round, Subproblems};
 use crate::task::Step;
@@ -48,7 +48,9 @@ pub(crate) struct Bundle {
 
 /// Whether the session can turn out to be a plan, which only the first proposals show.
 pub(super) fn may_apply(context: &Context<'_>) -> bool {
-    may_be_plan(context.problem) && !context.ledger.private.contains(&false) && context.options.gap.is_none()
+    context.problem.plan_bytes(context.options).is_some()
+        && !context.ledger.private.contains(&false)
+        && context.options.gap.is_none()
 }
 
 /// The squared length of `x` under these weights.
