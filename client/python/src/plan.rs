@@ -42,6 +42,7 @@ impl Party {
     }
 }
 
+type Names = Vec<String>;
 /// A constraint's name, its rows, and each party's entries.
 type Agreement = (String, usize, BTreeMap<String, Vec<(usize, usize, f64)>>);
 
@@ -50,7 +51,7 @@ type Agreement = (String, usize, BTreeMap<String, Vec<(usize, usize, f64)>>);
 #[pyfunction]
 pub(crate) fn share(
     parties: Vec<(String, Vec<String>, bool)>,
-) -> PyResult<(Vec<Vec<String>>, Vec<Agreement>, Vec<String>)> {
+) -> PyResult<(Vec<Names>, Vec<Agreement>, Vec<String>)> {
     let offer = |(party, names, is_listed): (String, _, bool)| match is_listed {
         true => Offer::listed(&party, names),
         false => Offer::columns(&party, names),

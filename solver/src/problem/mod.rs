@@ -167,31 +167,6 @@ impl Problem {
         self.blocks.iter().map(radius).collect()
     }
 
-    /// The constants of `block`'s gradient in each agent's block, where they are not 0. Those between the players of two
-    /// agents form a matrix, whose norm bounds the constant between the agents.
-    fn by_agent(problem: &Problem, block: &Block) -> Option<BTreeMap<usize, f64>> {
-        let of_players = || block.each_player().map(|(player, _)| player.lipschitz.as_ref()).collect();
-        let rows: Vec<_> = block.lipschitz.as_ref().map(|own| vec![own]).or_else(of_players)?;
-        let mut matrices = BTreeMap::<usize, Vec<(usize, &str, f64)>>::new();
-        for (row, constants) in rows.into_iter().enumerate() {
-            for (name, &constant) in constants.iter().filter(|(_, constant)| **constant > 0.0) {
-                matrices.entry(problem.holder(name)?).or_default().push((row, name, constant));
-            }
-        }
-        let bound = |entries: &[(usize, &str, f64)]| {
-            let (mut rows, mut columns) = (BTreeMap::new(), BTreeMap::new());
-            for &(row, column, constant) in entries {
-                *rows.entry(row).or_insert(0.0) += constant;
-                *columns.entry(column).or_insert(0.0) += constant;
-            }
-            let (row, column) =
-                (rows.into_values().fold(0.0, f64::max), columns.into_values().fold(0.0, f64::max));
-            let frobenius = entries.iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.2));
-            frobenius.min(row * (column / row).sqrt())
-        };
-        Some(matrices.iter().map(|(&other, entries)| (other, bound(entries))).collect())
-    }
-
     pub(crate) fn start(&self) -> Vec<f64> {
         self.blocks.iter().flat_map(Block::first_point).collect()
     }

@@ -1,6 +1,6 @@
 //! A block's public term psi, its domain and penalty together: the prox and the least residual.
 
-use super::budget::Budget;
+use super::domain::Budget;
 use super::domain::{entry, from_centre};
 use super::penalty::{least, shrink};
 use super::tree::Tree;

@@ -34,7 +34,8 @@ fn assert_costs(solved: &Solved, least: f64, within: f64) {
 /// times the usual units, and costs in `currency` times.
 fn planted(seed: u64, unit: f64, currency: f64) -> (Vec<String>, f64) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
-    let (count, shared, is_curved) = (random.random_range(2..6), random.random_range(2..12), seed % 3 == 0);
+    let (count, shared, is_curved) =
+        (random.random_range(2..6), random.random_range(2..12), seed.is_multiple_of(3));
     let mut uniform = |from: f64, to: f64| random.random_range(from..to);
     let values: Vec<f64> =
         (0..shared).map(|at| uniform(if at == 0 { 1.0 } else { -3.0 }, 10.0).max(0.0)).collect();

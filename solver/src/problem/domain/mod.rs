@@ -2,7 +2,7 @@
 
 mod budget;
 
-use budget::Budget;
+pub(super) use budget::Budget;
 use std::ops::Range;
 
 use super::tree::Tree;
