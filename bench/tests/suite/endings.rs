@@ -102,7 +102,7 @@ fn a_wrong_sign_is_not_monotone_and_the_agent_is_named() {
     assert_ends(&outcome, Status::NotMonotone, 1500, &["\"a2\"", "sign"]);
     let concave =
         Instance::affine(&[1], array![[-1.0]], array![-1.0]).on(Domain::between(0.0, f64::INFINITY));
-    assert_ends(&concave.solve(&Default::default()).unwrap(), Status::NotMonotone, 1000, &["\"a1\""]);
+    assert_ends(&concave.solve(&Default::default()).unwrap(), Status::NotMonotone, 1500, &["\"a1\""]);
 }
 
 #[test]

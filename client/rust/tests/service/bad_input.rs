@@ -34,7 +34,10 @@ async fn a_bad_declaration_is_refused_with_its_field() {
         (|p, _| p.blocks[0].domain = empty_box(), "agent \"a\": domain", "got 2 and 1"),
         (|p, _| p.blocks[0].sense = 9, "agent \"a\": sense", "got 9"),
         (
-            |p, _| p.blocks[0].sees = Some(v1::Sees { names: vec!["z".repeat(99_999)], sum: false }),
+            |p, _| {
+                p.blocks[0].sees =
+                    Some(v1::Sees { names: vec!["z".repeat(99_999)], sum: false, ..Default::default() })
+            },
             "agent \"a\": sees",
             "no agent",
         ),

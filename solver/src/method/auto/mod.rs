@@ -142,8 +142,10 @@ impl Auto {
     /// Forgets all and sets out from a random point, unless enough of those have been tried.
     pub fn start_anew(&mut self, context: &Context<'_>) -> Option<Round> {
         let Context { problem, options, ledger, .. } = *context;
-        if self.saved.starts >= RANDOM_STARTS || !options.has(Part::RandomStarts) || self.weights().is_none()
-        {
+        let is_bounded =
+            problem.parts().all(|(block, span)| block.domain.reach(&ledger.start[span]).is_finite());
+        let most = if is_bounded { RANDOM_STARTS.0 } else { RANDOM_STARTS.1 };
+        if self.saved.starts >= most || !options.has(Part::RandomStarts) || self.weights().is_none() {
             return None;
         }
         let Saved { weights, first, starts, .. } = self.saved.clone();

@@ -154,8 +154,9 @@ pub const TO_THE_EDGE: f64 = 0.99;
 
 // Games that are not monotone.
 
-/// The random starts that are tried before such a game is given up.
-pub const RANDOM_STARTS: u32 = 30;
+/// The random starts that are tried before such a game is given up: on bounded domains, where a stationary
+/// point must exist, and on others, where a wrong sign is the likelier cause.
+pub const RANDOM_STARTS: (u32, u32) = (30, 3);
 /// The rounds without a halving that a random start gets, and the share of them that each adds for the next.
 pub const START_PATIENCE: (f64, f64) = (100.0, 0.1);
 
