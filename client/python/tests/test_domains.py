@@ -50,11 +50,12 @@ def test_a_polytope_with_equations_and_repeated_rows_is_projected_exactly(seed):
         target,
         lambda x: [matrix[has_lower] @ x >= lower[has_lower], matrix[has_upper] @ x <= upper[has_upper]],
     )
-    assert polytope(target) == pytest.approx(expected, abs=1e-5)
+    projected = polytope(target)
+    assert projected == pytest.approx(expected, abs=1e-5)
     far = matrix @ polytope(1e9 * target)
     assert (far >= lower - 1e-6).all() and (far <= upper + 1e-6).all()
     stiffness = 10 ** random.uniform(-2, 2, 6)
-    result = eq.solve([eq.Agent("a", 6, lambda x, _: stiffness * (x - expected), prox=polytope)])
+    result = eq.solve([eq.Agent("a", 6, lambda x, _: stiffness * (x - projected), prox=polytope)])
     assert result.status == "converged" and result["a"] == pytest.approx(expected, abs=1e-3)
 
 
