@@ -31,7 +31,7 @@ def _rebuilt(
 
 def _by_jax(objective: Objective, is_compiled: bool) -> Gradient:
     jax = sys.modules["jax"]
-    doubles = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64
+    doubles = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
     plain = jax.grad(lambda own, named, total: jax.numpy.reshape(objective(own, _rebuilt(named, total)), ()))
     derivative = jax.jit(plain) if is_compiled else plain
 
