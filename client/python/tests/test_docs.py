@@ -1,4 +1,4 @@
-"""Runs the code of the README and the manual. What installs or compiles is left to .ci/run and .ci/install."""
+"""Runs the code of the README and the manual, but for what installs: .ci/install does that."""
 
 import os
 import re
