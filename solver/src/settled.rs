@@ -292,6 +292,8 @@ mod tests {
     /// solution is (2, 2) in `units`, where V is `stiffness` times the error.
     fn judged(steps: i32, rates: [f64; 2], stiffness: [f64; 2], units: [f64; 2]) -> (Verdict, Vec<f64>) {
         let (problem, mut monitor) = (pair(), Monitor::new(&pair(), Vec::new(), (f64::INFINITY, 0)));
+        let weights = units.map(|unit| unit.powi(-2)).to_vec();
+        monitor.reweigh(&problem, &Weights::new(&problem, weights, Default::default()).into());
         for step in 0..steps {
             let errors = rates.map(|rate| rate.powi(step));
             let point = [0, 1].map(|at| (2.0 + errors[at]) * units[at]);
