@@ -82,7 +82,7 @@ def read(path: Path) -> Case:
     has_ends = np.isin(branch.values[:, [FROM, TO]], bus.values[:, BUS]).all(axis=1)
     branch = branch.where((branch.values[:, BRANCH_STATUS] > 0) & has_ends)
     branch.finite(RESISTANCE, REACTANCE, SHIFT)
-    has_impedance = branch.values[:, [RESISTANCE, REACTANCE]].any(axis=1)
+    has_impedance = (branch.values[:, RESISTANCE] != 0) | (branch.values[:, REACTANCE] != 0)
     branch.require(has_impedance, "a reactance other than 0 where the resistance is 0", REACTANCE)
     branch.require(branch.values[:, RATE] >= 0, "a rating of 0 (none) or more", RATE)
     return Case(base, bus.values, gen.values, _quadratics(cost), branch.values)
@@ -96,7 +96,7 @@ def _quadratics(cost: _Rows) -> Table:
     polynomials = np.zeros((len(terms), max(room, 3)))
     for polynomial, row, count in zip(polynomials, cost.values, terms.astype(int), strict=True):
         polynomial[-count:] = row[COST_TERMS + 1 :][:count]
-    cost.require(~polynomials[:, :-3].any(axis=1), "a cost of degree 2 at most", COST_TERMS + 1)
+    cost.require(np.abs(polynomials[:, :-3]).sum(axis=1) == 0, "a cost of degree 2 at most", COST_TERMS + 1)
     quadratics = polynomials[:, -3:]
     cost.require(quadratics[:, 0] >= 0, "a convex cost, with c2 >= 0", COST_TERMS + 1)
     return quadratics

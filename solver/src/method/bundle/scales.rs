@@ -149,7 +149,10 @@ mod tests {
         let (sizes, slopes) = (vec![1.0, 3.0, 0.5, 1e4, 1e-4, 1e-6], vec![2.0, 1.0, 1.0, 1e-4, 1e4, 1.0]);
         let mut scales = Scales { common: 1.0, shape: vec![1.0; 6], sizes, slopes };
         scales.reshape();
-        let powers: Vec<f64> = scales.shape.iter().map(|shape| shape.log10().round()).collect();
-        assert_eq!(powers, [0.0, 0.0, 0.0, -8.0, 8.0, 0.0]);
+        assert_eq!([0, 1, 2, 5].map(|at| scales.shape[at]), [1.0; 4]);
+        assert!(
+            (1e-9..1e-7).contains(&scales.shape[3]) && (1e7..1e9).contains(&scales.shape[4]),
+            "{scales:?}"
+        );
     }
 }
