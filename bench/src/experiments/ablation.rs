@@ -26,7 +26,8 @@ const PARTS: [(&str, Part); 11] = [
 const MOST_ROUNDS: u64 = 10_000;
 
 /// The groups of games, in the order of [`Ablation::rounds`].
-pub(super) const GROUPS: [&str; 5] = ["families", "large", "random", "planted", "little memory"];
+pub(super) const GROUPS: [&str; 7] =
+    ["families", "large", "random", "planted", "exponential", "wide-box", "little memory"];
 
 /// The cost of all games without one part.
 #[derive(Clone, Debug, Serialize)]
@@ -64,7 +65,8 @@ fn group(name: &str, settings: &Settings, options: &Options) -> Vec<Outcome> {
             let games = GUISES.par_iter().flat_map(|guise| seeds(3).map(|seed| Planted::new(guise, seed)));
             games.filter_map(|game| game.solve(options).ok()).collect()
         }
-        _ => on(&["matrix-game", "worst-bilinear", "lasso"], settings.size, 30),
+        "little memory" => on(&["matrix-game", "worst-bilinear", "lasso"], settings.size, 30),
+        guise => seeds(60).filter_map(|seed| Planted::new(guise, seed).solve(options).ok()).collect(),
     }
 }
 

@@ -71,8 +71,8 @@ impl Guest {
             let why = format!("agent {name:?}: expected a block of at most 256 MiB, got {own} bytes");
             return Err(refusal(ErrorReason::TooLarge, why));
         }
-        // A solver agent's task holds two points and a centre. A bound above that is for the result.
-        if welcome.max_message_bytes <= MESSAGE_OVERHEAD + 2 * point + own {
+        // A solver agent's task holds two points, a centre and a metric. A bound above that is for the result.
+        if welcome.max_message_bytes <= MESSAGE_OVERHEAD + 2 * (point + own) {
             welcome.max_message_bytes =
                 MESSAGE_OVERHEAD + point.max(prost::Message::encoded_len(&welcome) as u64);
         }
