@@ -27,6 +27,10 @@ const MOST_SWEEPS: usize = 30;
 const SLACK_REACH: f64 = 0.1;
 /// Powers are slow, so a link's cost follows its slope until the flow has changed by this share.
 const LINEAR_SHARE: f64 = 0.02;
+/// A link's weight is at most this many times its slope, and at least this share of the declared one.
+const LIGHT: (f64, f64) = (10.0, 1e-3);
+/// The share of the allowed error that a fleet aims at. Flows on empty roads hardly show in that error.
+const ACCURACY: f64 = 0.1;
 
 /// The link costs at the total flow.
 pub(super) struct Costs(pub(super) Arc<Network>);
@@ -148,8 +152,7 @@ impl LocalSolver for Fleet {
         let (links, weight, start) = (network.links.len(), subproblem.step.weight, &subproblem.frozen.own);
         check_size(block.size, links)?;
         let others = seen(&subproblem.frozen.others, None, links)?;
-        let mut metric = vec![1.0; links];
-        block.metric.apply(1.0, &mut metric);
+        let metric = lightened(network, block, start, others);
         let costs_at = |flows: &[f64]| -> Vec<f64> {
             (0..links).map(|at| network.links[at].cost(flows[at] + others[at])).collect()
         };
@@ -191,7 +194,7 @@ impl LocalSolver for Fleet {
             let reach =
                 if *start == subproblem.centre { 0.0 } else { SLACK_REACH * distance(&vec![0.0; links]) };
             let error = residual + (2.0 * weight * slack).sqrt().min(slack / reach);
-            let allowance = subproblem.allowance(moved);
+            let allowance = ACCURACY * subproblem.allowance(moved);
             let least = best.as_ref().map_or(f64::INFINITY, |best| best.0);
             idle = if error < 0.98 * least { 0 } else { idle + 1 };
             if error < least || error <= allowance {
@@ -226,6 +229,20 @@ impl LocalSolver for Fleet {
         proposal.calls = loading.evaluations.div_ceil(links) as u64;
         Ok(proposal)
     }
+}
+
+/// The block's metric is that of busy links, under which flow would crawl between nearly empty ones. So those get
+/// less weight. Any weight gives a true proposal, but `dm`, which takes only linear costs, relies on the declared one.
+fn lightened(network: &Network, block: &Block, own: &[f64], others: &[f64]) -> Vec<f64> {
+    let mut metric = vec![1.0; own.len()];
+    block.metric.apply(1.0, &mut metric);
+    if network.links.iter().any(|link| link.b > 0.0 && link.power != 1.0 && link.power != 0.0) {
+        for (at, entry) in metric.iter_mut().enumerate() {
+            let slope = network.links[at].cost_and_slope(own[at].max(0.0) + others[at].max(0.0)).1;
+            *entry = (LIGHT.0 * slope).min(*entry).max(LIGHT.1 * *entry);
+        }
+    }
+    metric
 }
 
 /// Sends flow around cycles of negative cost, and returns costs that rank paths as the true ones do,

@@ -18,6 +18,16 @@ fn flows(solved: &Solved) -> Vec<f64> {
 }
 
 #[test]
+fn the_flows_of_nearly_empty_roads_are_right() {
+    // Two routes take the same time when empty, so the flows are in the ratio of their capacities.
+    let roads = "<NUMBER OF NODES> 3\n<END OF METADATA>\n\
+        1 2 9000 1 2 0.15 4 ;\n1 3 3000 1 1 0.15 4 ;\n3 2 3000 1 1 0.15 4 ;\n";
+    let solved = town(roads, "<END OF METADATA>\nOrigin 1\n2 : 400;\n", 3).solve();
+    assert_near(&flows(&solved), &[300.0, 100.0, 100.0], 0.1);
+    assert!(solved.outcome.rounds <= 100, "{}", solved.outcome.rounds);
+}
+
+#[test]
 fn used_routes_cost_the_same_with_any_number_of_fleets() {
     for fleets in 1..=3 {
         let solved = town(ROADS, TRIPS, fleets).solve();
@@ -108,9 +118,9 @@ fn the_example_reaches_an_equilibrium() {
 #[ignore = "needs the shared networks"]
 fn published_objectives_are_met() {
     for (name, objective, within, rounds) in [
-        ("SiouxFalls", 4231335.28710744, 1e-7, 150),
+        ("SiouxFalls", 4231335.28710744, 1e-7, 65),
         ("Braess", 386.00000008, 1e-6, 150),
-        ("Anaheim", 1286032.171096, 1e-6, 1000),
+        ("Anaheim", 1286032.171096, 1e-6, 150),
     ] {
         let read =
             |kind| std::fs::read_to_string(shared(&format!("data/traffic/{name}_{kind}.tntp"))).unwrap();
@@ -122,5 +132,10 @@ fn published_objectives_are_met() {
             solved.number("relative_gap")
         );
         assert!(error.abs() <= within && solved.outcome.rounds <= rounds);
+        // The objective hardly depends on the flows of light links, so those are checked too.
+        if name != "Braess" {
+            let volume = |line: &str| line.split_whitespace().nth(2)?.parse().ok();
+            assert_near(&flows(&solved), &read("flow").lines().filter_map(volume).collect::<Vec<f64>>(), 0.1);
+        }
     }
 }
