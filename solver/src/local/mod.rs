@@ -18,8 +18,9 @@ use crate::error::{Error, Fault, check_in_range, check_length};
 use crate::problem::Block;
 use crate::task::{Algorithm, Proposal, Subproblem};
 
-/// The most gradients that an adaptive solve asks for. A solve cut short costs rounds, nothing else.
-const MOST_CALLS: u64 = 20_000;
+/// The most gradients that an adaptive solve asks for. A solve cut short costs rounds, nothing else, and one that
+/// needs more is usually waiting for a better metric.
+const MOST_CALLS: u64 = 5_000;
 /// The most gradients in a row that are not finite, before the method is told.
 const MOST_RETREATS: i32 = 20;
 
