@@ -15,7 +15,14 @@ fn number(value: &Value) -> f64 {
 
 #[test]
 fn a_folder_of_models_gives_a_summary_a_report_and_each_party_s_plan() {
-    let (folder, models) = (Folder::new(), repository("examples/flour"));
+    let folder = Folder::new();
+    let models = folder.path("models");
+    for name in ["bakery.lp", "mill.lp"] {
+        folder.write(
+            &format!("models/{name}"),
+            fs::read(repository(&format!("examples/flour/{name}"))).unwrap(),
+        );
+    }
     let ran = run(&["solve", &models]).ok();
     assert!(ran.err.contains("4 columns are in more than one model"), "{}", ran.err);
     assert!(["total cost", "pays", "flour_apr"].iter().all(|word| ran.out.contains(word)), "{}", ran.out);

@@ -41,9 +41,12 @@ impl fmt::Debug for Model {
 
 impl Model {
     /// Reads a problem file, a Gambit `.nfg` or `.efg` file, or the row player's payoffs in a zero-sum game. An MPS or LP
-    /// file is a plan of one party, and a folder of them one of several. It opens none of the files that a problem file names.
+    /// file is a plan of one party, and a folder of them one of several, unless it has a plan's `problem.toml`. It opens
+    /// none of the files that a problem file names.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let (path, notes, mut teams) = (path.as_ref(), Notes::default(), Teams::default());
+        let listed = Plan::problem_file(path.as_ref())?;
+        let path = listed.as_deref().unwrap_or(path.as_ref());
+        let (notes, mut teams) = (Notes::default(), Teams::default());
         let _listening = notes.listen();
         let (kind, constraints): (Box<dyn Kind>, _) = match read::extension(path).as_str() {
             _ if path.is_dir() || read::program::is_model_file(path) => {
@@ -59,8 +62,9 @@ impl Model {
                 return Err(Error::new(message).in_file(path));
             }
             _ => {
-                let root;
-                (teams, root) = Teams::take(&Fields::read(path)?)?;
+                let mut root = Fields::read(path)?;
+                root.choice("model", KINDS)?;
+                (teams, root) = Teams::take(&root)?;
                 (kind_of(&root)?, file::constraint::tables(&root)?)
             }
         };

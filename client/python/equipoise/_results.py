@@ -123,7 +123,8 @@ class Result:
             return self.players[name]
         if name not in self.agents:
             known = [*self.agents, *self.players][:12] or f"none, as the session ended as {self.status}"
-            raise KeyError(f"this result has no agent {name!r}; it has {known}")
+            hint = "For a team's player, give `Client.wait` the `teams=`"
+            raise KeyError(f"this result has no agent {name!r}; it has {known}. {hint}")
         return self.agents[name].solution
 
     def __contains__(self, name: str) -> bool:

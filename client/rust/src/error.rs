@@ -15,7 +15,7 @@ pub enum Error {
     #[error("{}", plain_text(.0.message(), 2000))]
     Refused(tonic::Status),
     /// The server gave no answer for as long as the client retries.
-    #[error("no answer from the server at {url}: {cause}; check the address and that the server runs")]
+    #[error("no answer from the server at {url}: {cause}; {}", advice(.cause))]
     #[non_exhaustive]
     Unreachable {
         /// The server's URL.
@@ -39,4 +39,15 @@ pub enum Error {
 /// The innermost cause of an error, as the outer ones say only "transport error".
 pub(crate) fn causes(error: &(dyn std::error::Error + 'static)) -> String {
     std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+}
+
+/// What to try, where a connection has failed for this cause.
+fn advice(cause: &str) -> &'static str {
+    match cause {
+        _ if cause.contains("invalid peer certificate") => {
+            "check the address, and give the server's authority as the CA certificate"
+        }
+        _ if cause.contains("InvalidContentType") => "check the address: a server without TLS needs http://",
+        _ => "check the address and that the server runs",
+    }
 }

@@ -59,6 +59,14 @@ impl Plan {
         Ok(Self { names, sources, sharing: Shared::default() })
     }
 
+    /// The `problem.toml` of a folder, if that is a plan. Its `shares` can differ from the names that the models have
+    /// in common, so it must not be passed over.
+    pub(crate) fn problem_file(folder: &Path) -> Result<Option<PathBuf>> {
+        let file = folder.join("problem.toml");
+        let names_plan = |model: &str| model.trim().eq_ignore_ascii_case("plan");
+        Ok((file.is_file() && Fields::read(&file)?.text("model")?.is_some_and(names_plan)).then_some(file))
+    }
+
     /// A lone model file, or a folder with one for each party.
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let files = if path.is_dir() { model_files(path)? } else { vec![path.to_owned()] };

@@ -203,6 +203,16 @@ fn a_model_that_can_not_take_part_is_refused_with_its_party_and_column() {
 }
 
 #[test]
+fn a_folder_s_problem_file_keeps_columns_of_one_name_private() {
+    let folder = parties(&["min\n q + store\nst\n c: store >= 5", "min\n q + 2 store\nst\n c: q >= 1"]);
+    assert_costs(&folder.solve(), 17.0, 1e-5);
+    let agent = |name| format!("[[agent]]\nname = '{name}'\nfile = '{name}.lp'\nshares = ['q']\n");
+    std::fs::write(folder.path("problem.toml"), format!("model = 'plan'\n{}{}", agent("p1"), agent("p2")))
+        .unwrap();
+    assert_costs(&folder.solve(), 7.0, 1e-5);
+}
+
+#[test]
 fn the_relaxation_says_that_it_is_one() {
     let folder = parties(&["min\n 3 q + 2 a\nst\n c: q + a >= 2.5\ngeneral\n a", "min\n q + b"]);
     let solved = solve(&folder.model().relaxed().unwrap());
