@@ -164,6 +164,7 @@ pub struct Process {
     child: Child,
     out: tempfile::NamedTempFile,
     log: Arc<Mutex<Vec<u8>>>,
+    reader: Option<std::thread::JoinHandle<()>>,
 }
 
 impl Process {
@@ -172,12 +173,12 @@ impl Process {
         let spawned = command.stdout(File::create(out.path()).unwrap()).stderr(Stdio::piped()).spawn();
         let mut child = spawned.unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let (mut pipe, kept, mut buffer) = (child.stderr.take().unwrap(), log.clone(), [0; 4096]);
-        std::thread::spawn(move || {
+        let reader = std::thread::spawn(move || {
             while let Ok(count @ 1..) = pipe.read(&mut buffer) {
                 kept.lock().unwrap().extend(&buffer[..count]);
             }
         });
-        Self { child, out, log }
+        Self { child, out, log, reader: Some(reader) }
     }
 
     pub fn id(&self) -> u32 {
@@ -197,6 +198,11 @@ impl Process {
 
     pub fn ended(&mut self) -> Option<Ran> {
         let code = self.child.try_wait().unwrap()?.code().unwrap_or(-1);
+        // The end of the log may still be in the pipe, which the process's own children can keep open.
+        let (reader, ended) = (self.reader.take(), Instant::now());
+        while reader.as_ref().is_some_and(|reader| !reader.is_finished()) && ended.elapsed().as_secs() < 2 {
+            std::thread::sleep(Duration::from_millis(1));
+        }
         Some(Ran { code, out: fs::read_to_string(self.out.path()).unwrap(), err: self.log() })
     }
 
