@@ -17,6 +17,9 @@ use crate::read::program::{self, Program};
 /// The pulls that bring a plan to its shared values if it can't be fixed there, over the model's usual cost.
 const PULLS: [f64; 4] = [1e10, 1e7, 1e4, 1.0];
 
+/// The factors on a proximal weight that are tried in turn. Under a faint one, a point can run too far to be found.
+const FIRMER: [f64; 3] = [1.0, 1e3, 1e6];
+
 /// The share of its size by which such a pull may miss an agreed value.
 const KEPT: f64 = 1e-5;
 
@@ -220,13 +223,20 @@ impl LocalSolver for Proposer {
     fn propose(&mut self, block: &Block, subproblem: &Subproblem) -> std::result::Result<Proposal, Fault> {
         check_size(block.size, self.columns.len().max(1))?;
         let metric = subproblem.metric.as_ref().unwrap_or(&block.metric).as_diagonal();
-        let hold = |(at, &column): (usize, &usize)| {
-            let (around, weight) =
-                (subproblem.frozen.own[at], subproblem.step.weight * metric.map_or(1.0, |metric| metric[at]));
-            Hold { column, around, charge: weight * (around - subproblem.centre[at]), weight }
+        let solve = |firmer: &f64| {
+            let hold = |(at, &column): (usize, &usize)| {
+                let around = subproblem.frozen.own[at];
+                let weight = subproblem.step.weight * metric.map_or(1.0, |metric| metric[at]);
+                Hold {
+                    column,
+                    around,
+                    charge: weight * (around - subproblem.centre[at]),
+                    weight: firmer * weight,
+                }
+            };
+            self.conic.solve(&self.columns.iter().enumerate().map(hold).collect::<Vec<_>>()).ok()
         };
-        let holds: Vec<Hold> = self.columns.iter().enumerate().map(hold).collect();
-        if let Some(solved) = (!holds.is_empty()).then(|| self.conic.solve(&holds).ok()).flatten() {
+        if let Some(solved) = FIRMER.iter().filter(|_| !self.columns.is_empty()).find_map(solve) {
             self.last = solved;
         }
         let Solved { point, value, slope, slack, .. } = &self.last;
