@@ -12,6 +12,13 @@ use crate::vector::dot;
 
 /// What the program leaves of the slopes counts over the whole region, so it must be solved to the last digits.
 const TOLERANCE: f64 = 1e-12;
+/// A leftover slope is rounding if it is below this share of its terms, or gains less than this share of the cost
+/// within its radius.
+const NEGLIGIBLE: (f64, f64) = (1e-8, 1e-12);
+/// The same, where the cuts' slack explains it.
+const EXPLAINED: (f64, f64) = (1e-7, 1e-9);
+/// An interior point's multipliers tilt a cut by up to so many times its slack.
+const TILT: f64 = 10.0;
 
 pub(super) struct Bound {
     pub prices: Vec<f64>,
@@ -20,6 +27,8 @@ pub(super) struct Bound {
     /// For each variable, `g + A' y` where no public bound stops it, and the size of the terms that make that up.
     left: Vec<(f64, f64)>,
     radii: Vec<f64>,
+    /// The slack of the proposals that it was made from.
+    slack: f64,
 }
 
 impl Bound {
@@ -28,14 +37,25 @@ impl Bound {
         (0..self.left.len()).all(|at| self.cancels(at, self.left[at].0, share, negligible))
     }
 
-    /// What is left of the slopes of all the copies of each variable, where that does not cancel. It stands at the first.
-    pub fn margins(&self, problem: &Problem, share: f64, negligible: f64) -> Vec<f64> {
+    /// Whether only rounding is left of the slopes, beside a cost of this `scale`, so that it holds everywhere.
+    pub fn is_proof(&self, scale: f64) -> bool {
+        (0..self.left.len()).all(|at| self.is_rounding(at, self.left[at].0, scale))
+    }
+
+    /// What is left of the slopes of all the copies of each variable, where that is not rounding. It stands at the first.
+    pub fn margins(&self, problem: &Problem, scale: f64) -> Vec<f64> {
         let mut margins: Vec<f64> = self.left.iter().map(|left| left.0).collect();
         for (first, other) in problem.rows().copies() {
             margins[first] += std::mem::take(&mut margins[other]);
         }
-        let significant = |(at, left)| if self.cancels(at, left, share, negligible) { 0.0 } else { left };
+        let significant = |(at, left)| if self.is_rounding(at, left, scale) { 0.0 } else { left };
         margins.into_iter().enumerate().map(significant).collect()
+    }
+
+    fn is_rounding(&self, at: usize, left: f64, scale: f64) -> bool {
+        let is_explained = left.abs() * self.radii[at] <= TILT * self.slack;
+        self.cancels(at, left, NEGLIGIBLE.0, NEGLIGIBLE.1 * scale)
+            || (is_explained && self.cancels(at, left, EXPLAINED.0, EXPLAINED.1 * scale))
     }
 
     fn cancels(&self, at: usize, left: f64, share: f64, negligible: f64) -> bool {
@@ -109,6 +129,8 @@ impl<'a> Region<'a> {
         }
         let mut bound = self.bound(&pieces.mix(&shares), prices)?;
         bound.left.iter_mut().zip(terms).for_each(|(left, terms)| left.1 = left.1.max(terms));
+        let used = pieces.0.iter().flatten().zip(shares.iter().flatten());
+        bound.slack = used.map(|(piece, share)| share * piece.slack).sum();
         Some(bound)
     }
 
@@ -125,6 +147,12 @@ impl<'a> Region<'a> {
             nearby -= slope[at].abs() * room.min(radius);
             left.push((if room <= radius { 0.0 } else { slope[at] }, charge));
         }
-        nearby.is_finite().then_some(Bound { prices, nearby, left, radii: self.radii.clone() })
+        nearby.is_finite().then_some(Bound {
+            prices,
+            nearby,
+            left,
+            radii: self.radii.clone(),
+            slack: cuts.slack(),
+        })
     }
 }

@@ -82,7 +82,13 @@ impl Plan {
             Some(best) if best.gap < 1.0 => {
                 format!("The cost is only known to be within {:.1e} of the least.", best.gap)
             }
-            _ => "No bound on the cost has been found.".to_owned(),
+            _ => match self.trial.margin().filter(|&at| at < problem.size()) {
+                Some(at) => format!(
+                    "The parties' prices for {} nearly cancel, so a cheaper plan may lie far off. Give it a nearer limit.",
+                    named(problem, &[at]).1
+                ),
+                None => "No bound on the cost has been found.".to_owned(),
+            },
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The upper model's problem: the cheapest mix of each agent's points, under an augmented Lagrangian.
 //!
 //! With z the mix and u a point that meets the shared constraints, it minimises
-//! `cost(z) + <charges, z - u> + |z - u|^2 / 2`, in the norm of the penalties.
+//! `cost(z) + <charges, z - u> + |z - u|^2 / 2`, in the norm of the penalty.
 
 use super::pieces::Pieces;
 use super::program::{Program, shares};
@@ -37,12 +37,20 @@ pub(super) fn add_constraints(
     rows.matrix.outer_iterator().enumerate().map(add).collect()
 }
 
+/// The penalty on disagreement: `stiffness` times the `weights`.
+pub(crate) struct Penalty<'a> {
+    pub weights: &'a [f64],
+    pub stiffness: f64,
+    /// The squared length, under the weights, of a point of the usual size.
+    pub usual: f64,
+}
+
 /// Solves the master, working in steps from `around`, which is near the answer.
 pub(crate) fn solve(
     problem: &Problem,
     pieces: &Pieces,
     charges: &[f64],
-    penalties: &[f64],
+    penalty: &Penalty<'_>,
     around: &[f64],
 ) -> Option<Master> {
     // Each piece's step and its charged cost, over the least of its agent's.
@@ -59,15 +67,18 @@ pub(crate) fn solve(
         let newest = steps
             .last()?
             .iter()
-            .zip(&penalties[span])
-            .map(|(step, penalty)| penalty * step * step)
+            .zip(&penalty.weights[span])
+            .map(|(step, weight)| weight * step * step)
             .sum::<f64>();
         (scale, size) = (scale + costs.last()? - least + newest, size + least.abs());
         columns.push((steps, costs.iter().map(|cost| cost - least).collect::<Vec<_>>()));
     }
-    // What the newest proposals could change is the scale at which the answer must be exact.
+    // What the newest proposals could change is the scale at which the answer must be exact. Far ones must not set it,
+    // and nor must the stiffness, or the plan is lost in the program's rounding.
+    let scale = if penalty.usual > 0.0 { scale.min(penalty.usual) } else { scale };
     let scale = scale.max(1e3 * f64::EPSILON * size).max(f64::MIN_POSITIVE.sqrt());
-    let units: Vec<f64> = penalties.iter().map(|penalty| (scale / penalty).sqrt()).collect();
+    let units: Vec<f64> = penalty.weights.iter().map(|weight| (scale / weight).sqrt()).collect();
+    let give = penalty.stiffness.sqrt().recip();
 
     let mut program = Program::default();
     for (charge, unit) in charges.iter().zip(&units) {
@@ -93,7 +104,7 @@ pub(crate) fn solve(
             let apart = program.variable(0.0, 1.0);
             let mixed =
                 own.iter().zip(steps).map(|(&(share, unit), step)| (share, unit * step[local] / units[at]));
-            program.row(mixed.chain([(at, -1.0), (apart, -1.0)]), true, 0.0);
+            program.row(mixed.chain([(at, -1.0), (apart, -give)]), true, 0.0);
         }
         program.row(own.iter().copied(), true, 1.0);
         own.iter().for_each(|&(share, _)| _ = program.row([(share, -1.0)], false, 0.0));

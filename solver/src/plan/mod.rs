@@ -23,15 +23,17 @@ use crate::problem::{Block, Problem, Sees};
 use crate::shared::Shared;
 use crate::vector::{difference, dot};
 
-/// Costs that cancel count with this share of their sizes, and copies that agree on zero with this share of the
-/// proposals'.
+/// Costs that cancel count with at most this share of their sizes, and copies that agree on zero with this share of
+/// the proposals'.
 const CANCELLED: f64 = 1e-3;
-/// The bound is proven if the slopes cancel to this share, which is the solves' rounding.
+/// Beside sizes and slopes, this share is the solves' rounding.
 const ROUNDING: f64 = 1e-7;
 /// A cost below this share of those that were proposed is zero.
 const ZERO: f64 = 1e-10;
 /// Without a proof, the slopes must cancel to this share, and the bound must hold within each variable's size.
 const BALANCED: f64 = 1e-2;
+/// Nor may the cost be further than this from that bound, whatever the tolerance. Coarser cuts blur a margin.
+const TRIED: f64 = 1e-4;
 /// The agents can't agree once that is proven to cost this many times what they would pay alone.
 const IMPOSSIBLE: f64 = 1e12;
 /// An agreed value that passes this while the cost falls has no end. Modelling tools write no bound beyond it.
@@ -107,8 +109,8 @@ pub(crate) struct Plan {
     first_cost: f64,
     /// Whether the last bound has shown that the agents can't agree.
     is_impossible: bool,
-    /// The largest size at which each variable was proposed.
-    widest: Vec<f64>,
+    /// The largest size at which each variable was proposed, by any of its agents.
+    pub widest: Vec<f64>,
     /// The slack of the last proposals.
     slack: f64,
     /// The least product of the two errors when that last halved, and the round.
@@ -143,7 +145,8 @@ impl Plan {
         self.first_cost = if self.widest.is_empty() { proposed.gross_cost() } else { self.first_cost };
         (self.dearest, self.slack) = (self.dearest.max(proposed.gross_cost()), proposed.slack());
         self.widest.resize(problem.size(), 0.0);
-        self.widest.iter_mut().zip(proposed.point()).for_each(|(widest, x)| *widest = widest.max(x.abs()));
+        let sizes = problem.rows().pooled(&proposed.point());
+        self.widest.iter_mut().zip(sizes).for_each(|(widest, size)| *widest = widest.max(size));
         self.pieces.add(problem, proposed, mix);
     }
 
@@ -154,7 +157,9 @@ impl Plan {
         let agreement = Agreement::new(problem, options, offer, &self.widest);
         let disagreement = agreement.apart.iter().copied().fold(0.0, f64::max);
 
-        let scale = mix.cost().abs().max(CANCELLED * mix.gross_cost()).max(ZERO * self.dearest.min(1.0));
+        // Only the solves' rounding excuses costs that cancel, so a looser tolerance excuses no more.
+        let cancelled = CANCELLED.min(10.0 * ZERO / allowed) * mix.gross_cost();
+        let scale = mix.cost().abs().max(cancelled).max(ZERO * self.dearest.min(1.0));
         let scale = scale.max(f64::MIN_POSITIVE.sqrt());
         let zero = (10.0 * self.slack)
             .max(CANCELLED * allowed * self.dearest)
@@ -174,25 +179,29 @@ impl Plan {
         let region = Region::new(problem, mix, radii);
         let of_all = region.best_bound(&mut self.pieces, scale.max(zero).max(worth(offer.prices)));
         if let Some(bound) = &of_all {
-            self.trial.observe(&bound.margins(problem, 10.0 * ROUNDING, 10.0 * ZERO * scale), &bound.prices);
+            self.trial.observe(&bound.margins(problem, scale), &bound.prices);
         }
         // Where the agents have confirmed the last prices exactly, their answers say more than the rounded program.
         let of_last = region.bound(offer.proposed, offer.asked.to_vec());
+        let proofs = of_all.iter().chain(&of_last).filter(|found| found.is_proof(scale));
+        self.bound = proofs.map(|found| found.nearby).chain(self.bound).reduce(f64::max);
         let found = of_all.into_iter().chain(of_last).max_by(|a, b| a.nearby.total_cmp(&b.nearby));
-        if let Some(found) = found.as_ref().filter(|found| found.is_balanced(ROUNDING, 10.0 * ZERO * scale)) {
-            self.bound = Some(self.bound.map_or(found.nearby, |bound| bound.max(found.nearby)));
-        }
         self.is_impossible = found.as_ref().is_some_and(|found| {
             found.nearby > impossible.max(mix.gross_cost() / ROUNDING)
                 && found.is_balanced(ROUNDING, ROUNDING * found.nearby)
         });
         let negligible = BALANCED * (allowed * scale).max(zero);
-        let nearby = found.as_ref().filter(|found| found.is_balanced(BALANCED, negligible));
         let closes = |bound: f64| is_near && (mix.cost() - bound).abs() <= (allowed * scale).max(zero);
-        let unproven = nearby
-            .map(|found| found.nearby)
-            .filter(|&bound| closes(bound) && !self.bound.is_some_and(closes));
-        let has_stood = unproven.is_some() && self.trial.is_passed(round, &point, &agreement.sizes);
+        let is_close = |bound: f64| closes(bound) && (mix.cost() - bound).abs() <= (TRIED * scale).max(zero);
+        let unproven =
+            found.as_ref().filter(|found| is_close(found.nearby) && !self.bound.is_some_and(closes));
+        if is_near && unproven.is_none() {
+            self.trial.fall_short(round, &agreement.sizes);
+        }
+        let has_stood = unproven.is_some_and(|found| {
+            self.trial.is_passed(round, &point, &agreement.sizes) && found.is_balanced(BALANCED, negligible)
+        });
+        let unproven = unproven.map(|found| found.nearby);
         // A loose bound from an early round must not hold up a plan that would converge without it.
         self.bound.take_if(|_| has_stood);
         let bound = self.bound.or(unproven.filter(|_| has_stood)).unwrap_or(f64::NEG_INFINITY);

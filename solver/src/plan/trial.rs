@@ -7,7 +7,9 @@ const ROUNDS: u64 = 8;
 /// A variable that grows by this factor begins the trial anew.
 const GROWN: f64 = 1.5;
 /// What the cuts leave of a slope changes with each new cut. One that holds to this share is a true margin.
-const STEADY: f64 = 1e-2;
+const STEADY: f64 = 0.1;
+/// A margin counts from the first of these steady bounds. Up to the second, each one outweighs a later that wobbles.
+const STEADY_BOUNDS: (u8, u8) = (2, 4);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Trial {
@@ -20,18 +22,25 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
-    /// Whether the next proposals should go far.
-    pub fn is_probing(&self, round: u64) -> bool {
-        self.begun.as_ref().is_some_and(|(since, _)| round < since + ROUNDS)
+    /// The prices that the next proposals should answer almost without a proximal term, if any. Under those of the
+    /// last bound each agent either confirms it, which is a proof, or follows its part of a margin.
+    pub fn probing_prices(&self, round: u64) -> Option<&[f64]> {
+        // A margin is followed in every other round, so that the weights catch up with the point.
+        let is_due = if self.has_margin() { round.is_multiple_of(2) } else { !self.is_over(round) };
+        (self.begun.is_some() && is_due).then_some(&self.prices)
+    }
+
+    fn is_over(&self, round: u64) -> bool {
+        self.begun.as_ref().is_some_and(|(since, _)| round >= since + ROUNDS)
     }
 
     fn has_margin(&self) -> bool {
-        self.margins.iter().any(|(_, steady)| *steady >= 2)
+        self.margin().is_some()
     }
 
-    /// Prices that split a true margin between the agents, so that all of them follow it.
-    pub fn splitting_prices(&self) -> Option<&[f64]> {
-        (self.begun.is_some() && self.has_margin()).then_some(&self.prices)
+    /// A variable with a true margin, once there is a trial.
+    pub fn margin(&self) -> Option<usize> {
+        self.begun.as_ref().and(self.margins.iter().position(|(_, steady)| *steady >= STEADY_BOUNDS.0))
     }
 
     /// Takes the margins and the prices of a round's bound.
@@ -39,9 +48,22 @@ impl Trial {
         self.prices = prices.to_vec();
         self.margins.resize(margins.len(), (0.0, 0));
         for ((last, steady), &margin) in self.margins.iter_mut().zip(margins) {
-            *steady =
-                if (margin - *last).abs() < STEADY * margin.abs() { steady.saturating_add(1) } else { 0 };
+            *steady = match (margin - *last).abs() < STEADY * margin.abs() {
+                true => steady.saturating_add(1).min(STEADY_BOUNDS.1),
+                false if margin == 0.0 => 0,
+                false => steady.saturating_sub(1),
+            };
             *last = margin;
+        }
+    }
+
+    /// Takes a point that is agreed, but that the bound has not reached. A long steady margin shows it creeping along
+    /// an edge, which far proposals cut short. Without any margin, the next point gets a trial of its own.
+    pub fn fall_short(&mut self, round: u64, sizes: &[f64]) {
+        if self.margins.iter().any(|(_, steady)| *steady == STEADY_BOUNDS.1) {
+            self.begun.get_or_insert_with(|| (round, sizes.to_vec()));
+        } else if self.is_over(round) && !self.has_margin() {
+            self.begun = None;
         }
     }
 
@@ -49,7 +71,7 @@ impl Trial {
     pub fn is_passed(&mut self, round: u64, point: &[f64], sizes: &[f64]) -> bool {
         self.begun.take_if(|(_, then)| point.iter().zip(then).any(|(x, size)| x.abs() > GROWN * *size));
         self.begun.get_or_insert_with(|| (round, sizes.to_vec()));
-        !self.is_probing(round) && !self.has_margin()
+        self.is_over(round) && !self.has_margin()
     }
 }
 
@@ -69,8 +91,9 @@ mod tests {
 
     #[test]
     fn only_a_point_that_rests_without_a_steady_margin_passes() {
-        assert_eq!(passing_round(|_| 1.0, |round| 1e-3 / round), Some(9));
+        assert_eq!(passing_round(|_| 1.0, |round| 0.5_f64.powf(round)), Some(9));
         assert_eq!(passing_round(|_| 1.0, |_| -1e-5), None);
+        assert_eq!(passing_round(|_| 1.0, |round| if round == 10.0 { -2e-5 } else { -1e-5 }), None);
         assert_eq!(passing_round(|round| 1.1_f64.powf(round), |_| 0.0), None);
     }
 }

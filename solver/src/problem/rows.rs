@@ -83,6 +83,18 @@ impl Rows {
         })
     }
 
+    /// The size of each entry, and for the copies of one variable the largest of theirs.
+    pub fn pooled(&self, entries: &[f64]) -> Vec<f64> {
+        let mut sizes: Vec<f64> = entries.iter().map(|entry| entry.abs()).collect();
+        // The first pass brings the largest to the copy that all rows share, and the second takes it to the rest.
+        for _ in 0..2 {
+            for (a, b) in self.copies() {
+                [sizes[a], sizes[b]] = [sizes[a].max(sizes[b]); 2];
+            }
+        }
+        sizes
+    }
+
     /// `|A|' |prices|`: the size of the terms in each variable's charge.
     pub fn charge_sizes(&self, prices: &[f64]) -> Vec<f64> {
         let mut sizes = vec![0.0; self.matrix.cols()];

@@ -4,6 +4,7 @@ mod affine;
 mod files;
 mod game;
 mod plan;
+mod plan_units;
 mod regression;
 mod teams;
 mod traffic;

@@ -3,14 +3,14 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use equipoise_solver::{Agent, Checkpoint, Driver, Method, WarmStart};
+use equipoise_solver::{Agent, Checkpoint, Driver, Method, Problem, WarmStart};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
 
 /// A folder with these models, as the parties p1, p2 and so on.
-fn parties(models: &[impl AsRef<str>]) -> Folder {
+pub(super) fn parties(models: &[impl AsRef<str>]) -> Folder {
     let files: Vec<_> = (1..)
         .zip(models)
         .map(|(at, text)| (format!("p{at}.lp"), format!("{}\nend\n", text.as_ref())))
@@ -20,7 +20,7 @@ fn parties(models: &[impl AsRef<str>]) -> Folder {
 }
 
 #[track_caller]
-fn assert_costs(solved: &Solved, least: f64, within: f64) {
+pub(super) fn assert_costs(solved: &Solved, least: f64, within: f64) {
     let (cost, room) = (solved.number("cost"), within * least.abs().max(1e-3));
     assert!((cost - least).abs() <= room, "expected {least}, got {cost}: {}", solved.outcome.message);
     assert!(
@@ -108,7 +108,7 @@ const SELLER: &str = "max\n 5 q - b\nst\n c: b >= 1";
 
 #[test]
 fn awkward_plans_reach_their_closed_forms() {
-    let cases: [(&str, &[&str], f64); 9] = [
+    let cases: [(&str, &[&str], f64); 11] = [
         ("a seller without a limit", &["min\n 2 q + a\nst\n c: q - a <= 10\n d: a <= 7", SELLER], -43.0),
         ("a far optimum", &["min\n 2 q + a\nst\n c: q - a <= 10\n d: a <= 1e12", SELLER], -2e12 - 29.0),
         (
@@ -120,6 +120,12 @@ fn awkward_plans_reach_their_closed_forms() {
             "limits that nearly coincide",
             &["max\n q\nst\n c: q - w <= 1", "min\n 0 w\nst\n c: 1.01 w - q <= 1"],
             -201.0,
+        ),
+        ("no margin and no limit", &["min\n q + 5000 z\nst\n c: z >= 1", "max\n q\nst\n c: q >= 1"], 5000.0),
+        (
+            "a variable without a price or a limit",
+            &["min\n 0 q - 3 w\nst\n c: w <= 4\n d: q - w >= 1", "min\n 0 q + w\nst\n c: q + w >= 1"],
+            -8.0,
         ),
         ("a huge penalty", &["min\n 2 q + 1e9 s\nst\n c: q + s >= 10", "max\n q\nst\n c: q <= 4"], 6e9 + 4.0),
         ("no trade", &["min\n 4 q + a\nst\n c: q + a <= 5", "min\n - 3 q + b\nst\n c: q - b <= 5"], 0.0),
@@ -151,15 +157,23 @@ fn awkward_plans_reach_their_closed_forms() {
 
 #[test]
 fn a_thin_margin_beside_a_large_cost_is_never_taken_for_the_optimum() {
-    for (margin, tolerance) in [1e-2, 1e-3, 1e-4, 1e-6].into_iter().flat_map(|m| [(m, 1e-2), (m, 1e-4)]) {
+    let margins = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
+    for (margin, tolerance) in margins.into_iter().flat_map(|m| [(m, 1e-2), (m, 1e-4), (m, 1e-6)]) {
         let (price, limit) = (1.0 - margin, 1e3 / margin);
         let buyer = format!("min\n {price} q + 5000 z - 3 w\nst\n c: z >= 1\n d: q <= {limit}\n e: w <= 4");
         let mut options = Options::default();
         (options.tolerance, options.max_rounds) = (tolerance, 120);
         let solved = play(&parties(&[&*buyer, "max\n q - w\nst\n c: q + w >= 1"]).model(), &options);
         match solved.outcome.status {
-            Status::Converged => assert_costs(&solved, 3992.0, 2.0 * tolerance),
-            _ => assert!(margin < 1e-4, "{margin} at {tolerance}: {}", solved.outcome.message),
+            // The parties' costs cancel, and are only exact to nine digits.
+            Status::Converged => assert_costs(&solved, 3992.0, (2.0 * tolerance).max(2e-9 * limit / 3992.0)),
+            _ => {
+                let message = &solved.outcome.message;
+                assert!(
+                    margin < 1e-6 && message.contains("\"q\" nearly cancel"),
+                    "{margin} at {tolerance}: {message}"
+                );
+            }
         }
     }
 }
@@ -289,6 +303,17 @@ fn a_plan_file_is_feasible_however_the_session_ends_and_keeps_names_as_text() {
     }
 }
 
+/// Plays one round, with agents that have seen none before.
+fn play_round(model: &Model, problem: &Problem, driver: &mut Driver) {
+    let round = driver.round().unwrap().clone();
+    for (at, (task, block)) in round.tasks(problem).zip(problem.blocks()).enumerate() {
+        let mut agent: Agent = model.agent(&block.name).unwrap();
+        driver.set_takes_metric(at, true);
+        driver.accept(at, agent.answer(block, &task).unwrap()).unwrap();
+    }
+    driver.advance(1);
+}
+
 #[test]
 fn a_plan_goes_on_from_any_checkpoint_with_new_agents() {
     let (models, least) = planted(1, 1.0, 1.0);
@@ -296,19 +321,36 @@ fn a_plan_goes_on_from_any_checkpoint_with_new_agents() {
     let (model, options) = (folder.model(), Options::default());
     let problem = Arc::new(model.problem(false).unwrap());
     let mut driver = Driver::new(problem.clone(), options.clone(), &vec![true; models.len()]).unwrap();
-    while let Some(round) = driver.round().cloned() {
-        for (at, (task, block)) in round.tasks(&problem).zip(problem.blocks()).enumerate() {
-            let mut agent: Agent = model.agent(&block.name).unwrap();
-            driver.set_takes_metric(at, true);
-            driver.accept(at, agent.answer(block, &task).unwrap()).unwrap();
-        }
-        driver.advance(1);
+    while driver.round().is_some() {
+        play_round(&model, &problem, &mut driver);
         let saved = Checkpoint::from_bytes(&problem, &driver.checkpoint().to_bytes()).unwrap();
         driver = Driver::resume(problem.clone(), options.clone(), saved);
     }
     let (outcome, unbroken) = (driver.outcome().unwrap(), folder.solve());
     assert_eq!(outcome, unbroken.outcome);
     assert_costs(&Solved { report: model.report(&outcome).unwrap(), outcome }, least, 1e-5);
+}
+
+/// Each file in `checkpoints/0.2.0` is `Checkpoint::to_bytes` of that release, after as many rounds as its name says.
+#[test]
+fn a_plan_goes_on_from_the_checkpoints_of_0_2_0() {
+    let model = Model::open(example("flour")).unwrap();
+    let problem = Arc::new(model.problem(false).unwrap());
+    for rounds in [1, 8, 13] {
+        let path =
+            format!("{}/tests/models/checkpoints/0.2.0/flour-{rounds}.bin", env!("CARGO_MANIFEST_DIR"));
+        let saved = Checkpoint::from_bytes(&problem, &std::fs::read(path).unwrap()).unwrap();
+        let mut driver = Driver::resume(problem.clone(), Options::default(), saved);
+        while driver.round().is_some() {
+            play_round(&model, &problem, &mut driver);
+        }
+        let outcome = driver.outcome().unwrap();
+        assert!(
+            outcome.status == Status::Converged && (rounds..=26).contains(&outcome.rounds),
+            "{outcome:?}"
+        );
+        assert_costs(&Solved { report: model.report(&outcome).unwrap(), outcome }, -139_775.0, 2e-6);
+    }
 }
 
 #[test]
@@ -327,15 +369,21 @@ fn a_warm_start_saves_rounds() {
     );
 }
 
+/// The folder and the least cost of each public plan that is marked as quick.
+pub(super) fn quick_public_plans() -> Vec<(PathBuf, f64)> {
+    let table = std::fs::read_to_string(shared("data/plans/rounds.tsv")).unwrap();
+    let rows = table.lines().map(|line| line.split('\t').collect::<Vec<_>>());
+    let quick = rows.filter(|row| row.last() == Some(&"yes"));
+    let plans: Vec<_> =
+        quick.map(|row| (shared("data/plans").join(row[0]), row[3].parse().unwrap())).collect();
+    assert!(!plans.is_empty());
+    plans
+}
+
 #[test]
 #[ignore = "needs the public data in EQUIPOISE_SHARED"]
 fn the_quick_public_plans_reach_their_optima_at_the_default_tolerance() {
-    let table = std::fs::read_to_string(shared("data/plans/rounds.tsv")).unwrap();
-    let rows: Vec<Vec<&str>> = table.lines().map(|line| line.split('\t').collect()).collect();
-    let quick: Vec<_> = rows.iter().filter(|row| row.last() == Some(&"yes")).collect();
-    assert!(!quick.is_empty());
-    for row in quick {
-        let solved = solve(&Model::open(shared("data/plans").join(row[0])).unwrap());
-        assert_costs(&solved, row[3].parse().unwrap(), 1e-5);
+    for (folder, least) in quick_public_plans() {
+        assert_costs(&solve(&Model::open(folder).unwrap()), least, 1e-5);
     }
 }

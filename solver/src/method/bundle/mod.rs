@@ -10,12 +10,12 @@ mod tuning;
 use scales::Scales;
 use serde::{Deserialize, Serialize};
 use tuning::{
-    CONFIRMED, FIRST_WEIGHT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN, SOFTENING,
-    SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS, STIFFNESS_RANGE, UNCONTESTED,
+    CONFIRMED, EASING, FIRST_WEIGHT, OVERSHOT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN,
+    SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS, STIFFNESS_RANGE, UNCONTESTED,
 };
 
 use super::context::Context;
-use crate::plan::master::{self, Master};
+use crate::plan::master::{self, Master, Penalty};
 use crate::plan::{Mix, Offer, Plan, tolerance};
 use crate::problem::{Learnt, Metric, Problem};
 use crate::round::{Proposals, Round, Subproblems};
@@ -104,12 +104,15 @@ impl Bundle {
                 self.scales.guess(problem, &proposed, &self.anchor);
                 self.furthest = norm(&proposals.point);
             }
+            // Far proposals only add pieces.
+            false if self.is_probing => {}
             false => self.move_prices(problem, &proposed),
         }
         let asked = self.prices.clone();
         self.plan.add(problem, &proposed, &self.mix);
-        let penalties = self.scales.weights(self.stiffness);
-        match master::solve(problem, &self.plan.pieces, &self.anchor, &penalties, &self.agreed) {
+        let weights = self.scales.weights(1.0);
+        let penalty = Penalty { weights: &weights, stiffness: self.stiffness, usual: self.scales.worth() };
+        match master::solve(problem, &self.plan.pieces, &self.anchor, &penalty, &self.agreed) {
             Some(found) => {
                 self.mix = self.plan.pieces.mix(&found.shares);
                 (self.agreed, self.prices) = (found.agreed, found.prices);
@@ -117,7 +120,6 @@ impl Bundle {
             None if before.is_empty() => self.mix = proposed.clone(),
             None => {}
         }
-        let weights = self.scales.weights(1.0);
         if !before.is_empty() && !self.is_probing {
             self.soften(problem, &weights, &before, &proposals.point);
         }
@@ -128,10 +130,10 @@ impl Bundle {
         };
         let offer = Offer { mix, agreed, prices, weights: &weights, proposed: &proposed, asked: &asked };
         self.plan.consider(problem, context.options, context.rounds, &offer);
-        self.is_probing = self.plan.trial.is_probing(context.rounds);
-        if let Some(prices) = self.plan.trial.splitting_prices().filter(|own| own.len() == asked.len()) {
-            // In every other round, the weights catch up with the point.
-            (self.prices, self.is_probing) = (prices.to_vec(), context.rounds.is_multiple_of(2));
+        let probing = self.plan.trial.probing_prices(context.rounds).filter(|own| own.len() == asked.len());
+        self.is_probing = probing.is_some();
+        if let Some(prices) = probing {
+            self.prices = prices.to_vec();
         }
         Round::propose(self.subproblems(context))
     }
@@ -139,12 +141,12 @@ impl Bundle {
     /// The cheapest mix on which the agents agree, if the pieces hold one. The prices may take long to lead there.
     fn polish(&mut self, context: &Context<'_>, weights: &[f64]) -> Option<(Mix, Master)> {
         let problem = context.problem;
-        if problem.size() > POLISHING.0 && !context.rounds.is_multiple_of(POLISHING.1) {
+        if !self.is_probing && problem.size() > POLISHING.0 && !context.rounds.is_multiple_of(POLISHING.1) {
             return None;
         }
-        let (charges, penalties) =
-            (problem.rows().charges(&self.prices), self.scales.weights(POLISHING_STIFFNESS));
-        let found = master::solve(problem, &self.plan.pieces, &charges, &penalties, &self.agreed)?;
+        let charges = problem.rows().charges(&self.prices);
+        let penalty = Penalty { weights, stiffness: POLISHING_STIFFNESS, usual: self.scales.worth() };
+        let found = master::solve(problem, &self.plan.pieces, &charges, &penalty, &self.agreed)?;
         let mix = self.plan.pieces.mix(&found.shares);
         let apart = square(weights, &difference(&mix.point(), &found.agreed));
         (apart < tolerance(context.options).powi(2) * square(weights, &found.agreed)).then_some((mix, found))
@@ -163,14 +165,14 @@ impl Bundle {
             if missed < UNCONTESTED * penalty && !is_agreed { self.uncontested.saturating_add(1) } else { 0 };
         let is_serious = missed <= CONFIRMED * penalty;
         self.stiffness *= match self.uncontested {
-            0 => STIFFENING[usize::from(is_serious && !is_agreed)],
-            in_a_row => STIFFENING[2].powi(in_a_row.into()),
+            0 if is_serious && !is_agreed => STIFFENING.0,
+            0 if self.stiffness > OVERSHOT.0 => OVERSHOT.1,
+            0 => EASING,
+            in_a_row => STIFFENING.1.powi(in_a_row.into()),
         };
 
         let common = self.scales.common;
-        if !self.is_probing {
-            self.scales.learn(problem, proposed, &self.agreed, &charges);
-        }
+        self.scales.learn(problem, proposed, &self.agreed, &charges, &self.plan.widest);
         // A weight that grows has raised the penalty already. One that falls as the point runs off must not lower
         // it, or the agents gain without end by disagreeing.
         let run = (norm(&self.agreed) / self.furthest).max(1.0);
@@ -189,7 +191,8 @@ impl Bundle {
         for (softness, (_, span)) in self.softness.iter_mut().zip(problem.parts()) {
             let [taken, offered] =
                 [&taken, &offered].map(|step| square(&weights[span.clone()], &step[span.clone()]));
-            let miss = (SHARE_TAKEN * (offered / taken).sqrt()).clamp(1.0 / SOFTENING.1, SOFTENING.1);
+            let wanted = SHARE_TAKEN.0.min(SHARE_TAKEN.1 / (span.len() as f64).sqrt());
+            let miss = (wanted * (offered / taken).sqrt()).clamp(1.0 / SOFTENING.1, SOFTENING.1);
             if offered > 0.0 && miss.is_finite() {
                 *softness = (*softness * miss.powf(SOFTENING.0)).clamp(SOFTNESS_RANGE.0, SOFTNESS_RANGE.1);
             }
