@@ -11,8 +11,12 @@ use rand_chacha::ChaCha8Rng;
 /// The shared variables and the parties. Each case is ten times the one that it is compared with.
 const SERIES: [&[(usize, usize)]; 2] =
     [&[(10, 2), (100, 2), (1_000, 2), (10_000, 2)], &[(10, 2), (10, 20), (10, 200)]];
-/// The first of ten rounds that are timed, early and late.
-const WINDOWS: [u64; 2] = [50, 100];
+
+/// The first of ten rounds that are timed, early and late. By the early one the server holds all the proposals that
+/// it keeps, which are fewer in a large plan.
+fn windows(variables: usize, parties: usize) -> [u64; 2] {
+    if variables * parties < 2_000 { [120, 240] } else { [50, 100] }
+}
 
 /// For each variable a kink, its steepness and a curvature: the cost `a |x - b| + c (x - b)^2 / 2`.
 fn propose(terms: &[[f64; 3]], task: &Subproblem) -> Proposal {
@@ -59,8 +63,8 @@ fn measure(variables: usize, parties: usize) {
 
     let mut driver =
         Driver::new(problem.clone(), Options::default(), &vec![true; parties]).expect("a valid plan");
-    let mut seconds = Vec::new();
-    for rounds in 1..=WINDOWS[1] + 10 {
+    let (mut seconds, windows) = (Vec::new(), windows(variables, parties));
+    for rounds in 1..=windows[1] + 10 {
         let round = driver.round().expect("the rounds go on").clone();
         for (at, task) in round.tasks(&problem).enumerate() {
             let mut reply = Reply::default();
@@ -72,7 +76,7 @@ fn measure(variables: usize, parties: usize) {
         let began = processor_seconds();
         driver.advance(1);
         seconds.push(processor_seconds() - began);
-        if let Some(&first) = WINDOWS.iter().find(|&&first| rounds == first + 10) {
+        if let Some(&first) = windows.iter().find(|&&first| rounds == first + 10) {
             print!("{} {} ", 100.0 * seconds[first as usize..].iter().sum::<f64>(), peak_mebibytes());
         }
     }
