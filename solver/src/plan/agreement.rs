@@ -25,7 +25,7 @@ pub(super) fn violations(problem: &Problem, point: &[f64]) -> Vec<f64> {
 }
 
 impl Agreement {
-    /// `widest` is the largest size at which each variable was proposed.
+    /// `widest` is the largest size that each variable has had in a mix.
     pub fn new(problem: &Problem, options: &Options, offer: &Offer<'_>, widest: &[f64]) -> Self {
         let (point, weights, count) = (offer.mix.point(), offer.weights, widest.len() as f64);
         let usual = point.iter().zip(weights).map(|(x, weight)| weight * x * x).sum::<f64>() / count;
@@ -33,7 +33,7 @@ impl Agreement {
         let (mut sizes, mut relative) = (Vec::new(), Vec::new());
         for at in 0..point.len() {
             let (usual, widest) = ((usual / weights[at]).sqrt(), widest[at].max(offer.agreed[at].abs()));
-            // Copies that all agree on zero have only the size of their proposals. A far one must not count.
+            // Copies that all agree on zero have only the size of their earlier mixes. A far one must not count.
             let least = (CANCELLED * widest.min(1.0)).max(point[at].abs()).max(f64::MIN_POSITIVE.sqrt());
             sizes.push(least.max(if widest > ROUNDING * usual { usual.min(widest) } else { usual }));
             // A variable that has always been small is measured by its own size, until only rounding is left.

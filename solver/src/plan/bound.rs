@@ -4,6 +4,7 @@
 //! constraints costs at least `cut(z) + <y, A z - b> + <g + A' y, x - z>`. A linear program picks the mix and the
 //! prices, and the bound is then worked out from this inequality alone.
 
+use super::ROUNDING;
 use super::master::add_constraints;
 use super::pieces::{Mix, Piece, Pieces};
 use super::program::{Program, shares};
@@ -16,7 +17,7 @@ const TOLERANCE: f64 = 1e-12;
 /// within its radius.
 const NEGLIGIBLE: (f64, f64) = (1e-8, 1e-12);
 /// The same, where the cuts' slack explains it.
-const EXPLAINED: (f64, f64) = (1e-7, 1e-9);
+const EXPLAINED: (f64, f64) = (ROUNDING, 1e-9);
 /// An interior point's multipliers tilt a cut by up to so many times its slack.
 const TILT: f64 = 10.0;
 
@@ -48,8 +49,17 @@ impl Bound {
         for (first, other) in problem.rows().copies() {
             margins[first] += std::mem::take(&mut margins[other]);
         }
+        self.significant(margins, scale)
+    }
+
+    /// What is left of the slope of each copy, where that is not rounding.
+    pub fn leftovers(&self, scale: f64) -> Vec<f64> {
+        self.significant(self.left.iter().map(|left| left.0).collect(), scale)
+    }
+
+    fn significant(&self, slopes: Vec<f64>, scale: f64) -> Vec<f64> {
         let significant = |(at, left)| if self.is_rounding(at, left, scale) { 0.0 } else { left };
-        margins.into_iter().enumerate().map(significant).collect()
+        slopes.into_iter().enumerate().map(significant).collect()
     }
 
     fn is_rounding(&self, at: usize, left: f64, scale: f64) -> bool {

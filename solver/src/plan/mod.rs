@@ -24,7 +24,7 @@ use crate::shared::Shared;
 use crate::vector::{difference, dot};
 
 /// Costs that cancel count with at most this share of their sizes, and copies that agree on zero with this share of
-/// the proposals'.
+/// the largest size that they have had.
 const CANCELLED: f64 = 1e-3;
 /// Beside sizes and slopes, this share is the solves' rounding.
 const ROUNDING: f64 = 1e-7;
@@ -109,7 +109,8 @@ pub(crate) struct Plan {
     first_cost: f64,
     /// Whether the last bound has shown that the agents can't agree.
     is_impossible: bool,
-    /// The largest size at which each variable was proposed, by any of its agents.
+    /// The largest size that any copy of each variable has had in a mix. A proposal can be far off for a wrong price, and
+    /// a true difference would look small beside it.
     pub widest: Vec<f64>,
     /// The slack of the last proposals.
     slack: f64,
@@ -145,13 +146,19 @@ impl Plan {
         self.first_cost = if self.widest.is_empty() { proposed.gross_cost() } else { self.first_cost };
         (self.dearest, self.slack) = (self.dearest.max(proposed.gross_cost()), proposed.slack());
         self.widest.resize(problem.size(), 0.0);
-        let sizes = problem.rows().pooled(&proposed.point());
+        let sizes = problem.rows().pooled(&if mix.0.is_empty() { proposed } else { mix }.point());
         self.widest.iter_mut().zip(sizes).for_each(|(widest, size)| *widest = widest.max(size));
         self.pieces.add(problem, proposed, mix);
     }
 
-    /// Judges an offer in `round`, and keeps it if it is the best.
-    pub fn consider(&mut self, problem: &Problem, options: &Options, round: u64, offer: &Offer<'_>) {
+    /// Judges an offer in `round`, and keeps it if it is the best. Returns what the round's bound leaves of the slopes.
+    pub fn consider(
+        &mut self,
+        problem: &Problem,
+        options: &Options,
+        round: u64,
+        offer: &Offer<'_>,
+    ) -> Option<Vec<f64>> {
         let (mix, point, allowed) = (offer.mix, offer.mix.point(), tolerance(options));
         let away = difference(&point, offer.agreed);
         let agreement = Agreement::new(problem, options, offer, &self.widest);
@@ -172,7 +179,7 @@ impl Plan {
         let is_telling =
             is_near || worth(offer.prices) > impossible || self.widest.iter().any(|size| *size > ENDLESS);
         if !is_telling && self.latest.as_ref().is_some_and(|latest| round < latest.round + BOUND_EVERY) {
-            return;
+            return None;
         }
 
         let radii = agreement.sizes.iter().zip(&away).map(|(size, away)| size.max(away.abs())).collect();
@@ -181,6 +188,7 @@ impl Plan {
         if let Some(bound) = &of_all {
             self.trial.observe(&bound.margins(problem, scale), &bound.prices);
         }
+        let leftovers = of_all.as_ref().map(|bound| bound.leftovers(scale));
         // Where the agents have confirmed the last prices exactly, their answers say more than the rounded program.
         let of_last = region.bound(offer.proposed, offer.asked.to_vec());
         let proofs = of_all.iter().chain(&of_last).filter(|found| found.is_proof(scale));
@@ -223,6 +231,7 @@ impl Plan {
             self.best = Some(judged.clone());
         }
         self.latest = Some(judged);
+        leftovers
     }
 }
 

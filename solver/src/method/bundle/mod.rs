@@ -5,13 +5,16 @@
 //! calls a serious step.
 
 mod scales;
+mod shape;
 mod tuning;
 
 use scales::Scales;
 use serde::{Deserialize, Serialize};
+use shape::Seen;
 use tuning::{
-    CONFIRMED, EASING, FIRST_WEIGHT, OVERSHOT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS, SHARE_TAKEN,
-    SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS, STIFFNESS_RANGE, UNCONTESTED,
+    CONFIRMED, EASING, FIRST_WEIGHT, OVERSHOOT, POLISHING, POLISHING_STIFFNESS, PROBING_SOFTNESS,
+    SHARE_TAKEN, SOFTENING, SOFTNESS, SOFTNESS_RANGE, STIFFENING, STIFFNESS, STIFFNESS_RANGE, TOO_STIFF,
+    UNCONTESTED,
 };
 
 use super::context::Context;
@@ -20,7 +23,7 @@ use crate::plan::{Mix, Offer, Plan, tolerance};
 use crate::problem::{Learnt, Metric, Problem};
 use crate::round::{Proposals, Round, Subproblems};
 use crate::task::Step;
-use crate::vector::{difference, dot, norm, scale};
+use crate::vector::{add_scaled, difference, dot, norm, scale};
 
 /// The relative accuracy that is asked of the subproblems.
 const ACCURACY: f64 = 1e-3;
@@ -89,7 +92,7 @@ impl Bundle {
             furthest: 0.0,
             is_probing: false,
         };
-        let first = method.subproblems(context);
+        let first = method.subproblems(context, None);
         (method, first)
     }
 
@@ -97,7 +100,7 @@ impl Bundle {
         let (problem, before) = (context.problem, self.mix.point());
         let proposed = Mix::proposed(problem, proposals, values);
         if context.rounds == 1 && self.scales.rein_in(&proposed) {
-            return Round::propose(self.subproblems(context));
+            return Round::propose(self.subproblems(context, None));
         }
         match before.is_empty() {
             true => {
@@ -129,13 +132,13 @@ impl Bundle {
             None => (&self.mix, &self.agreed, &self.prices),
         };
         let offer = Offer { mix, agreed, prices, weights: &weights, proposed: &proposed, asked: &asked };
-        self.plan.consider(problem, context.options, context.rounds, &offer);
+        let leftovers = self.plan.consider(problem, context.options, context.rounds, &offer);
         let probing = self.plan.trial.probing_prices(context.rounds).filter(|own| own.len() == asked.len());
         self.is_probing = probing.is_some();
         if let Some(prices) = probing {
             self.prices = prices.to_vec();
         }
-        Round::propose(self.subproblems(context))
+        Round::propose(self.subproblems(context, leftovers.filter(|_| self.is_probing)))
     }
 
     /// The cheapest mix on which the agents agree, if the pieces hold one. The prices may take long to lead there.
@@ -158,7 +161,8 @@ impl Bundle {
         let step = difference(&proposed.point(), &mixed);
         let pull = 0.5 * square(&self.proximal_weights(problem), &step);
         let missed = self.mix.cost() - proposed.cost() - dot(&charges, &step) - pull - proposed.slack();
-        let penalty = square(&self.scales.weights(self.stiffness), &difference(&mixed, &self.agreed));
+        let away = difference(&mixed, &self.agreed);
+        let penalty = square(&self.scales.weights(self.stiffness), &away);
         // A disagreement that is lost in rounding calls for no stiffer penalty.
         let is_agreed = penalty <= proposed.slack() + f64::EPSILON * proposed.gross_cost();
         self.uncontested =
@@ -166,13 +170,15 @@ impl Bundle {
         let is_serious = missed <= CONFIRMED * penalty;
         self.stiffness *= match self.uncontested {
             0 if is_serious && !is_agreed => STIFFENING.0,
-            0 if self.stiffness > OVERSHOT.0 => OVERSHOT.1,
+            0 if self.stiffness > TOO_STIFF.0 => TOO_STIFF.1,
             0 => EASING,
             in_a_row => STIFFENING.1.powi(in_a_row.into()),
         };
 
         let common = self.scales.common;
-        self.scales.learn(problem, proposed, &self.agreed, &charges, &self.plan.widest);
+        let seen =
+            Seen { widest: &self.plan.widest, apart: &problem.rows().pooled(&away), slack: proposed.slack() };
+        let kept = self.scales.learn(problem, proposed, &self.agreed, &charges, &seen);
         // A weight that grows has raised the penalty already. One that falls as the point runs off must not lower
         // it, or the agents gain without end by disagreeing.
         let run = (norm(&self.agreed) / self.furthest).max(1.0);
@@ -183,6 +189,7 @@ impl Bundle {
         if is_serious {
             self.anchor = charges;
         }
+        self.anchor.iter_mut().zip(kept).for_each(|(charge, kept)| *charge *= kept);
     }
 
     /// Fits each agent's softness to how far the mix has followed its proposal from `before`.
@@ -207,10 +214,14 @@ impl Bundle {
         weights
     }
 
-    fn subproblems(&self, context: &Context<'_>) -> Subproblems {
+    /// In a trial, `leftovers` are what this round's bound has left of the slopes.
+    fn subproblems(&self, context: &Context<'_>, leftovers: Option<Vec<f64>>) -> Subproblems {
         let (problem, weights) = (context.problem, self.proximal_weights(context.problem));
         let frozen = if self.mix.0.is_empty() { self.agreed.clone() } else { self.mix.point() };
-        let (mut centre, charges) = (frozen.clone(), problem.rows().charges(&self.prices));
+        let (mut centre, mut charges) = (frozen.clone(), problem.rows().charges(&self.prices));
+        if let Some(leftovers) = leftovers {
+            add_scaled(&mut charges, OVERSHOOT, &leftovers);
+        }
         let (mut steps, mut learnt) = (Vec::new(), Vec::new());
         for ((block, span), &takes_metric) in problem.parts().zip(context.takes_metric) {
             // An agent that keeps to its declared metric gets the one weight that fits it best.

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::shape::{Seen, Units};
 use super::square;
 use super::tuning::{
-    DAMPING, FADING, FIRST_PRICES, FIRST_WEIGHT, LEAST_OWN_WEIGHT, LEAST_SMALL_WEIGHT, NOISE, OWN_WEIGHT,
-    VANISHED,
+    DAMPING, FADING, FALLEN, FIRST_PRICES, FIRST_WEIGHT, FURTHEST, NOISE, OWN_WEIGHT, VANISHED,
 };
 use crate::plan::{ENDLESS, Mix, Piece};
 use crate::problem::Problem;
@@ -72,9 +72,11 @@ impl Scales {
         let noise = NOISE * self.sizes.iter().copied().fold(0.0, f64::max);
         let each = cost / self.sizes.len() as f64;
         self.slopes = self.sizes.iter().map(|&size| if size > noise { each / size } else { 0.0 }).collect();
-        let usual = self.usual().1;
+        let usual = self.units(&self.sizes).usual().1;
         self.slopes.iter_mut().filter(|slope| **slope == 0.0).for_each(|slope| *slope = usual);
-        self.shape = self.wanted_shape(&[]);
+        if let Some(shape) = self.units(&self.sizes).first_shape() {
+            self.shape = shape;
+        }
         self.slopes.fill(0.0);
         let sizes = square(&self.shape, &self.sizes);
         let weight =
@@ -83,16 +85,16 @@ impl Scales {
         self.common = if weight.is_normal() { weight } else { 1.0 };
     }
 
-    /// Takes later proposals, with the agreed point and the charges that they answer. `widest` is the largest size at
-    /// which each variable was proposed before.
+    /// Takes later proposals, with the agreed point and the charges that they answer. Returns the share of each charge
+    /// that still holds under the new weights.
     pub fn learn(
         &mut self,
         problem: &Problem,
         proposed: &Mix,
         agreed: &[f64],
         charges: &[f64],
-        widest: &[f64],
-    ) {
+        seen: &Seen<'_>,
+    ) -> Vec<f64> {
         for (size, new) in self.sizes.iter_mut().zip(problem.rows().pooled(&proposed.point())) {
             // A variable that rests at zero shows nothing of its units.
             *size = if new > NOISE * *size { new.max(FADING.0 * *size) } else { *size };
@@ -101,92 +103,39 @@ impl Scales {
         self.slopes.iter_mut().zip(&slopes).for_each(|(slope, new)| *slope = new.max(FADING.1 * *slope));
         // Past any bound that a model could have, the weights hold, so that the agents get to agree.
         if agreed.iter().any(|value| value.abs() > ENDLESS) {
-            return;
+            return vec![1.0; agreed.len()];
         }
-        let wanted = self.wanted_shape(widest);
-        for (shape, wanted) in self.shape.iter_mut().zip(wanted) {
-            *shape = wanted / (wanted / *shape).clamp(1.0 / DAMPING.0, DAMPING.0).powf(DAMPING.1);
-        }
-        let prices = self.dual_square(charges);
+        let kept = self.reshape(agreed, seen);
+        let prices = self
+            .dual_square(&charges.iter().zip(&kept).map(|(charge, kept)| charge * kept).collect::<Vec<_>>());
         let sizes = square(&self.shape, &self.sizes);
         let wanted = (prices / square(&self.shape, agreed).max(VANISHED * sizes)).sqrt();
         let common = (self.common * wanted.max(VANISHED * proposed.gross_cost() / sizes)).sqrt();
         self.common = if common.is_normal() { common } else { self.common };
+        kept
+    }
+
+    /// Moves the factors toward those that the variables call for. A heavy weight that falls fast was wrong, and so is
+    /// the price that it has driven up: only the returned share of that is kept, which leaves its worth as it was.
+    fn reshape(&mut self, agreed: &[f64], seen: &Seen<'_>) -> Vec<f64> {
+        let near = |at: usize| self.sizes[at].min(FURTHEST * seen.widest[at].max(agreed[at].abs()));
+        let sizes: Vec<f64> = (0..agreed.len()).map(near).collect();
+        let wanted = self.units(&sizes).shape(self.common, seen).unwrap_or_else(|| self.shape.clone());
+        let follow = |((shape, slope), wanted): ((&mut f64, &mut f64), f64)| {
+            let new = wanted / (wanted / *shape).clamp(1.0 / DAMPING.0, DAMPING.0).powf(DAMPING.1);
+            let left = new.max(1.0) / shape.max(1.0);
+            let kept = if left < FALLEN { left.sqrt() } else { 1.0 };
+            (*shape, *slope) = (new, kept * *slope);
+            kept
+        };
+        self.shape.iter_mut().zip(&mut self.slopes).zip(wanted).map(follow).collect()
+    }
+
+    fn units<'a>(&'a self, sizes: &'a [f64]) -> Units<'a> {
+        Units { sizes, slopes: &self.slopes, shape: &self.shape }
     }
 
     fn dual_square(&self, charges: &[f64]) -> f64 {
         charges.iter().zip(&self.shape).map(|(charge, shape)| charge * charge / shape).sum()
-    }
-
-    /// The median size, and the slope at which that is worth the mean. Each size counts by its worth, which has no
-    /// units, so that the many variables near zero don't set it. It is taken in the units that its weight shows, so that
-    /// a variable in other units can't make all the rest look odd by being worth the most for a round.
-    fn usual(&self) -> (f64, f64) {
-        let pair = |at: usize| (self.sizes[at] * self.shape[at].sqrt(), self.sizes[at] * self.slopes[at]);
-        let mut pairs: Vec<(f64, f64)> = (0..self.sizes.len()).map(pair).collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (total, mut below) = (dot(&self.sizes, &self.slopes), 0.0);
-        let is_middle = |pair: &&(f64, f64)| {
-            below += pair.1;
-            below > 0.5 * total
-        };
-        let size = pairs.iter().find(is_middle).map_or(1.0, |pair| pair.0);
-        (size, total / pairs.iter().filter(|own| own.0 > NOISE * size).count() as f64 / size)
-    }
-
-    /// The factors that give its own weight to each variable that seems to be in other units than the rest. `widest`
-    /// is empty for the first proposals, which come before there is a common weight.
-    fn wanted_shape(&self, widest: &[f64]) -> Vec<f64> {
-        let (usual_size, usual_slope) = self.usual();
-        if !usual_slope.is_normal() {
-            return self.shape.clone();
-        }
-        let (near, far) = (OWN_WEIGHT.0.ln(), OWN_WEIGHT.1.ln());
-        let factor = |at: usize| {
-            let (size, slope) = (self.sizes[at] / usual_size, self.slopes[at] / usual_slope);
-            // A size that has only become small must not raise the weight, which would keep it small.
-            let mut own = (slope / size).min(slope * slope);
-            if own < 1.0 / OWN_WEIGHT.1 && !widest.is_empty() {
-                // Far proposals of the rest can swell the usual size, which the common weight does not follow.
-                own = own.min(self.slopes[at] / self.sizes[at] / self.common);
-            }
-            own = own.max(LEAST_OWN_WEIGHT / size.max(1.0).powi(2));
-            let widest = widest.get(at).map(|widest| size.max(widest / usual_size));
-            if let Some(small) = widest.filter(|widest| (NOISE..1.0).contains(widest)) {
-                own = own.max(LEAST_SMALL_WEIGHT / (small * small));
-            }
-            own.powf(((own.ln().abs() - near) / (far - near)).clamp(0.0, 1.0))
-        };
-        (0..self.shape.len()).map(factor).collect()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn scales(sizes: &[f64], slopes: &[f64]) -> Scales {
-        Scales { common: 1.0, shape: vec![1.0; sizes.len()], sizes: sizes.to_vec(), slopes: slopes.to_vec() }
-    }
-
-    #[test]
-    fn only_a_variable_in_other_units_gets_its_own_weight() {
-        let scales = scales(&[1.0, 3.0, 0.5, 1e4, 1e-4, 1e-6], &[2.0, 1.0, 1.0, 1e-4, 1e4, 1.0]);
-        let shape = scales.wanted_shape(&[1.0; 6]);
-        assert_eq!([0, 1, 2, 5].map(|at| shape[at]), [1.0; 4]);
-        assert!((1e-9..1e-7).contains(&shape[3]) && (1e7..1e9).contains(&shape[4]), "{shape:?}");
-    }
-
-    #[test]
-    fn a_variable_that_was_always_small_needs_no_price_to_get_its_weight() {
-        let scales = scales(&[1.0, 1.0, 1e-4], &[1.0, 1.0, 0.0]);
-        assert!(scales.wanted_shape(&scales.sizes)[2] > 1e5);
-    }
-
-    #[test]
-    fn the_rest_keep_the_common_weight_when_the_odd_one_is_worth_the_most() {
-        let mut scales = scales(&[1.0, 1.0, 1e-4], &[1.0, 1.0, 1e5]);
-        scales.shape[2] = 1e8;
-        assert_eq!(scales.wanted_shape(&scales.sizes)[..2], [1.0; 2]);
     }
 }
