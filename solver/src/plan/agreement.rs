@@ -30,14 +30,17 @@ impl Agreement {
         let (point, weights, count) = (offer.mix.point(), offer.weights, widest.len() as f64);
         let usual = point.iter().zip(weights).map(|(x, weight)| weight * x * x).sum::<f64>() / count;
         let away = difference(&point, offer.agreed);
+        let most = point.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
         let (mut sizes, mut relative) = (Vec::new(), Vec::new());
         for at in 0..point.len() {
             let (usual, widest) = ((usual / weights[at]).sqrt(), widest[at].max(offer.agreed[at].abs()));
             // Copies that all agree on zero have only the size of their earlier mixes. A far one must not count.
             let least = (CANCELLED * widest.min(1.0)).max(point[at].abs()).max(f64::MIN_POSITIVE.sqrt());
             sizes.push(least.max(if widest > ROUNDING * usual { usual.min(widest) } else { usual }));
-            // A variable that has always been small is measured by its own size, until only rounding is left.
-            let is_rounding = away[at].abs() <= (10.0 * ZERO * usual).max(options.absolute_tolerance);
+            // A variable that has always been small is measured by its own size, until only rounding is left. A
+            // weight can be light for want of a price, so the size that it shows counts only up to the largest value.
+            let is_rounding =
+                away[at].abs() <= (10.0 * ZERO * usual.min(most)).max(options.absolute_tolerance);
             let size =
                 if is_rounding { sizes[at].max(away[at].abs() / ZERO) } else { least.max(usual.min(widest)) };
             relative.push(away[at].abs() / size);

@@ -13,6 +13,8 @@ const EXACT: f64 = 1e-9;
 const FEASIBLE: f64 = 5e-7;
 /// So is one whose cut is tilted by more than this: it may have run off without end.
 const STATIONARY: f64 = 1e-3;
+/// A slope that differs from its charge by more than this share has a margin.
+const THIN: f64 = 1e-7;
 /// Clarabel's tolerances. An error of a proposal's cost is a floor under the plan's.
 const TOLERANCE: f64 = 1e-11;
 const SCALING_PASSES: usize = 8;
@@ -196,6 +198,32 @@ impl Conic {
 
     /// The best of several tries.
     pub fn solve(&self, holds: &[Hold]) -> Result<Solved, Unsolved> {
+        // A point far beyond the model's own sizes sets the scale.
+        let reach = |column: usize, distance: f64| 1e-3 * distance.abs() / self.units[column];
+        let far = holds.iter().map(|hold| reach(hold.column, hold.around)).fold(1.0, f64::max);
+        let near = self.solve_within(holds, far)?;
+        // So does a step that is still to go. A thin margin under a faint pull is lost in Clarabel's regularisation.
+        let to_go = |(hold, slope): (&Hold, &f64)| {
+            let left = slope + hold.charge + hold.weight * (near.point[hold.column] - hold.around);
+            (left.abs() > THIN * hold.charge.abs()).then(|| reach(hold.column, left / hold.weight))
+        };
+        let further = holds.iter().zip(&near.slope).filter_map(to_go).fold(0.0, f64::max);
+        let held_cost = |solved: &Solved| {
+            let of = |hold: &Hold| {
+                let step = solved.point[hold.column] - hold.around;
+                step * (hold.charge + 0.5 * hold.weight * step)
+            };
+            solved.value + holds.iter().map(of).sum::<f64>()
+        };
+        let is_better = |other: &Solved| {
+            other.error <= near.error.max(EXACT) && held_cost(other) + near.slack < held_cost(&near)
+        };
+        let other = (further > far).then(|| self.solve_within(holds, further).ok()).flatten();
+        Ok(other.filter(is_better).unwrap_or(near))
+    }
+
+    /// Solves at the scale of `far` times the columns' units.
+    fn solve_within(&self, holds: &[Hold], far: f64) -> Result<Solved, Unsolved> {
         let exact = DefaultSettings {
             verbose: false,
             max_threads: 1,
@@ -222,9 +250,6 @@ impl Conic {
         ];
         let mut first = vec![0.0; self.units.len()];
         holds.iter().for_each(|hold| first[hold.column] = hold.around);
-        // A point far beyond the model's own sizes sets the scale.
-        let far =
-            holds.iter().map(|hold| 1e-3 * hold.around.abs() / self.units[hold.column]).fold(1.0, f64::max);
         let (mut best, mut last) = (Err::<Solved, _>(Unsolved::Inexact), None);
         for (settings, refines) in tries {
             let (around, reach) = match last.take().filter(|_| refines) {
