@@ -16,6 +16,8 @@ const IDLE_ROUNDS: u32 = 40;
 const UNUSED: f64 = 1e-6;
 /// The least and the most pieces of an agent. Between these, the master's work stays near the budget.
 const PIECES: (usize, usize) = (8, 120);
+/// Each model rests on about as many pieces as the agent has variables. So many more are kept in case they return.
+const SPARE: usize = 40;
 /// The multiplications that one factorisation of the master may take.
 const BUDGET: f64 = 1e7;
 
@@ -87,7 +89,8 @@ impl Pieces {
     pub fn most(problem: &Problem) -> usize {
         // Each variable ties the pieces of its agent to each other, and to those of the agents that it is tied to.
         let ties = (problem.size() * problem.blocks().len().min(4)) as f64;
-        ((BUDGET / ties).sqrt() as usize).clamp(PIECES.0, PIECES.1)
+        let of_use = 2 * problem.blocks().iter().map(|block| block.size).max().unwrap_or(0) + SPARE;
+        of_use.min((BUDGET / ties).sqrt() as usize).clamp(PIECES.0, PIECES.1)
     }
 
     pub fn fit(&self, problem: &Problem) -> bool {

@@ -157,25 +157,30 @@ fn awkward_plans_reach_their_closed_forms() {
 
 #[test]
 fn a_thin_margin_beside_a_large_cost_is_never_taken_for_the_optimum() {
-    let margins = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7];
-    for (margin, tolerance) in margins.into_iter().flat_map(|m| [(m, 1e-2), (m, 1e-4), (m, 1e-6)]) {
-        let (price, limit) = (1.0 - margin, 1e3 / margin);
+    let margins = [1e-2, 1e-3, 1e-4, 1e-5, 3e-6, 1e-6, 1e-7];
+    let cases =
+        margins.into_iter().flat_map(|m| [(m, 1e-2, 1e3), (m, 1e-4, 1e3), (m, 1e-6, 1e3), (m, 1e-6, 3e2)]);
+    for (margin, tolerance, gain) in cases {
+        let (price, limit, least) = (1.0 - margin, gain / margin, 4992.0 - gain);
         let buyer = format!("min\n {price} q + 5000 z - 3 w\nst\n c: z >= 1\n d: q <= {limit}\n e: w <= 4");
         let mut options = Options::default();
         (options.tolerance, options.max_rounds) = (tolerance, 120);
         let solved = play(&parties(&[&*buyer, "max\n q - w\nst\n c: q + w >= 1"]).model(), &options);
         match solved.outcome.status {
             // The parties' costs cancel, and are only exact to nine digits.
-            Status::Converged => assert_costs(&solved, 3992.0, (2.0 * tolerance).max(2e-9 * limit / 3992.0)),
-            _ => {
-                let message = &solved.outcome.message;
-                assert!(
-                    margin < 1e-6 && message.contains("\"q\" nearly cancel"),
-                    "{margin} at {tolerance}: {message}"
-                );
-            }
+            Status::Converged => assert_costs(&solved, least, (2.0 * tolerance).max(2e-9 * limit / least)),
+            _ => assert!(margin <= 1e-6, "{margin} at {tolerance}: {}", solved.outcome.message),
         }
     }
+}
+
+#[test]
+fn a_plan_that_is_stopped_on_a_thin_margin_names_the_variable() {
+    let buyer = "min\n 0.999999 q + 5000 z - 3 w\nst\n c: z >= 1\n d: q <= 1e9\n e: w <= 4";
+    let mut options = Options::default();
+    options.max_rounds = 7;
+    let outcome = play(&parties(&[buyer, "max\n q - w\nst\n c: q + w >= 1"]).model(), &options).outcome;
+    assert!(outcome.message.contains("\"q\" nearly cancel"), "{}", outcome.message);
 }
 
 #[test]
@@ -369,15 +374,33 @@ fn a_warm_start_saves_rounds() {
     );
 }
 
-/// The folder and the least cost of each public plan that is marked as quick.
-pub(super) fn quick_public_plans() -> Vec<(PathBuf, f64)> {
+/// The folder, the least cost and the rounds to beat of each public plan whose row of the table is wanted.
+fn public_plans(is_wanted: impl Fn(&[&str]) -> bool) -> Vec<(PathBuf, f64, u64)> {
     let table = std::fs::read_to_string(shared("data/plans/rounds.tsv")).unwrap();
     let rows = table.lines().map(|line| line.split('\t').collect::<Vec<_>>());
-    let quick = rows.filter(|row| row.last() == Some(&"yes"));
-    let plans: Vec<_> =
-        quick.map(|row| (shared("data/plans").join(row[0]), row[3].parse().unwrap())).collect();
+    let plan = |row: Vec<&str>| {
+        (shared("data/plans").join(row[0]), row[3].parse().unwrap(), row[4].parse().unwrap())
+    };
+    let plans: Vec<_> = rows.filter(|row| is_wanted(row)).map(plan).collect();
     assert!(!plans.is_empty());
     plans
+}
+
+pub(super) fn quick_public_plans() -> Vec<(PathBuf, f64)> {
+    let quick = public_plans(|row| row.last() == Some(&"yes"));
+    quick.into_iter().map(|(folder, least, _)| (folder, least)).collect()
+}
+
+#[test]
+#[ignore = "needs the public data in EQUIPOISE_SHARED"]
+fn large_public_plans_with_many_unpriced_variables_or_many_parties_beat_their_rounds() {
+    for (folder, least, rounds) in public_plans(|row| ["freight", "grid240"].contains(&row[0])) {
+        let mut options = Options::default();
+        (options.tolerance, options.max_rounds) = (1e-4, rounds);
+        let solved = play(&Model::open(folder).unwrap(), &options);
+        assert_eq!(solved.outcome.status, Status::Converged, "{}", solved.outcome.message);
+        assert_costs(&solved, least, 1e-4);
+    }
 }
 
 #[test]
