@@ -101,8 +101,8 @@ def compare(binary: str, folder: Path) -> list[int | None]:
         return None
 
     best = None
-    for factor in (1, 10, 0.1, 100, 0.01):
-        best = rounds(factor * abs(report["cost"]) / size**2, False, best or MOST_ROUNDS) or best
+    for power in (0, 0.5, -0.5, 1, -1, 1.5, -1.5, 2, -2):
+        best = rounds(10**power * abs(report["cost"]) / size**2, False, best or MOST_ROUNDS) or best
     return [
         len(parties),
         len(values),

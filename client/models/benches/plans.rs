@@ -15,7 +15,7 @@ const SERIES: [&[(usize, usize)]; 2] =
 /// The first of ten rounds that are timed, early and late. By the early one the server holds all the proposals that
 /// it keeps, which are fewer in a large plan.
 fn windows(variables: usize, parties: usize) -> [u64; 2] {
-    if variables * parties < 2_000 { [120, 240] } else { [50, 100] }
+    if variables * parties < 2_000 { [200, 300] } else { [50, 100] }
 }
 
 /// For each variable a kink, its steepness and a curvature: the cost `a |x - b| + c (x - b)^2 / 2`.

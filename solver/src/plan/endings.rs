@@ -9,6 +9,8 @@ use crate::vector::largest;
 
 /// The error must halve within this many rounds, or twice those that it has taken so far.
 const PATIENCE: u64 = 500;
+/// Proposals that contradict each other by less than this share of the dearest round may only be inexact.
+const CONTRADICTED: f64 = 1e-3;
 /// The most names in a message.
 const SHOWN: usize = 5;
 
@@ -33,6 +35,9 @@ fn named(problem: &Problem, variables: &[usize]) -> (String, String) {
 impl Plan {
     pub fn ending(&self, problem: &Problem, options: &Options, round: u64) -> Option<Ending> {
         let (best, latest) = (self.best.as_ref()?, self.latest.as_ref()?);
+        if let Some(message) = self.contradiction(problem) {
+            return Some(Ending::new(Status::Diverged, message));
+        }
         if best.error() <= tolerance(options) {
             let least = match self.bound {
                 Some(_) => "the least, as the bound proves",
@@ -57,6 +62,19 @@ impl Plan {
                 format!("The plan has not improved since round {halved_at}. {state} {advice}"),
             )
         })
+    }
+
+    /// The certificate rests on convex costs, so proposals that rule one out end the plan.
+    fn contradiction(&self, problem: &Problem) -> Option<String> {
+        let (agent, at) = self.pieces.contradiction(CONTRADICTED * self.dearest.max(1.0))?;
+        let block = problem.blocks().get(agent)?;
+        Some(format!(
+            "The proposals of {:?} don't fit a convex cost in {}. Check that it sends its cost as the value, or minus its \
+             profit, without the proximal term; that its model has no integers; and that its solves are exact, or come with \
+             a slack.",
+            block.name,
+            block.variable(at)
+        ))
     }
 
     fn conflict(&self, problem: &Problem, latest: &Judged) -> Option<String> {

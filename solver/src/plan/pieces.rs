@@ -8,12 +8,14 @@ use serde::{Deserialize, Serialize};
 use crate::problem::Problem;
 use crate::round::Proposals;
 use crate::shared::Shared;
-use crate::vector::{add_scaled, difference, dot};
+use crate::vector::{add_scaled, difference, dot, largest};
 
 /// A piece that neither model has used for this many rounds is dropped.
 const IDLE_ROUNDS: u32 = 40;
 /// A share below this is the interior point method's zero.
 const UNUSED: f64 = 1e-6;
+/// An inexact solve can leave a cut too high by the first share of its terms, and misplace a point by the second.
+const INEXACT: (f64, f64) = (1e-2, 1e-4);
 /// The least and the most pieces of an agent. Between these, the master's work stays near the budget.
 const PIECES: (usize, usize) = (8, 120);
 /// Each model rests on about as many pieces as the agent has variables. So many more are kept in case they return.
@@ -34,6 +36,21 @@ impl Piece {
     /// The cut's value at `x`.
     pub fn cut(&self, x: &[f64]) -> f64 {
         self.value - self.slack + dot(&self.slope, &difference(x, &self.point))
+    }
+
+    /// If the cut is well above `other`, and by more than `rounding`, the variable that adds the most to it there.
+    /// No convex cost has such a pair.
+    fn overshoots(&self, other: &Self, rounding: f64) -> Option<usize> {
+        let excess = self.cut(&other.point) - other.value - other.slack;
+        let terms =
+            || (0..self.point.len()).map(|at| (self.slope[at] * (other.point[at] - self.point[at])).abs());
+        let worth =
+            || self.slope.iter().zip(self.point.iter()).map(|(slope, x)| (slope * x).abs()).sum::<f64>();
+        let is_gross = excess > rounding
+            && excess
+                > INEXACT.0 * (terms().sum::<f64>() + self.value.abs() + other.value.abs())
+                    + INEXACT.1 * worth();
+        is_gross.then(|| largest(terms()))
     }
 }
 
@@ -119,6 +136,16 @@ impl Pieces {
             }
             own.extend(stand_in.into_iter().chain([proposed.0[agent].clone()]));
         }
+    }
+
+    /// An agent whose last proposal can't be of the same convex cost as its others, and one of its variables that shows it.
+    pub fn contradiction(&self, rounding: f64) -> Option<(usize, usize)> {
+        self.0.iter().enumerate().find_map(|(agent, own)| {
+            let (last, earlier) = own.split_last()?;
+            let with =
+                |piece: &Piece| piece.overshoots(last, rounding).or_else(|| last.overshoots(piece, rounding));
+            Some((agent, earlier.iter().find_map(with)?))
+        })
     }
 
     /// The mix with these shares. Its cut is the same mix of the cuts.

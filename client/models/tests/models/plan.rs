@@ -310,13 +310,55 @@ fn a_plan_file_is_feasible_however_the_session_ends_and_keeps_names_as_text() {
 
 /// Plays one round, with agents that have seen none before.
 fn play_round(model: &Model, problem: &Problem, driver: &mut Driver) {
+    play_altered_round(model, problem, driver, |_, value| value);
+}
+
+/// A round in which each agent sends `alter` of its index and its cost as the value.
+fn play_altered_round(
+    model: &Model,
+    problem: &Problem,
+    driver: &mut Driver,
+    alter: impl Fn(usize, f64) -> f64,
+) {
     let round = driver.round().unwrap().clone();
     for (at, (task, block)) in round.tasks(problem).zip(problem.blocks()).enumerate() {
         let mut agent: Agent = model.agent(&block.name).unwrap();
         driver.set_takes_metric(at, true);
-        driver.accept(at, agent.answer(block, &task).unwrap()).unwrap();
+        let mut reply = agent.answer(block, &task).unwrap();
+        if let Some(proposal) = &mut reply.proposal {
+            proposal.value = proposal.value.map(|value| alter(at, value));
+        }
+        driver.accept(at, reply).unwrap();
     }
     driver.advance(1);
+}
+
+#[test]
+fn a_party_that_sends_its_profit_or_other_units_as_the_value_is_named() {
+    for (seed, factor) in (0..6).flat_map(|seed| [(seed, -1.0), (seed, 100.0), (seed, 0.0)]) {
+        let (models, _) = planted(seed, 1.0, 1.0);
+        let folder = parties(&models);
+        let model = folder.model();
+        let problem = Arc::new(model.problem(false).unwrap());
+        let mut driver = Driver::new(problem.clone(), Options::default(), &vec![true; models.len()]).unwrap();
+        while driver.round().is_some() {
+            play_altered_round(
+                &model,
+                &problem,
+                &mut driver,
+                |at, value| if at == 1 { factor * value } else { value },
+            );
+        }
+        let outcome = driver.outcome().unwrap();
+        assert!(
+            outcome.status == Status::Diverged
+                && outcome.rounds <= 20
+                && outcome.message.contains("\"p2\" don't fit a convex cost"),
+            "seed {seed}, factor {factor}, round {}: {}",
+            outcome.rounds,
+            outcome.message
+        );
+    }
 }
 
 #[test]
