@@ -68,6 +68,7 @@ impl Bundle {
             && self.scales.fit(problem)
             && self.mix.fits(problem)
             && self.plan.fits(problem)
+            && (self.mix.0.is_empty() || !self.plan.widest.is_empty())
     }
 
     pub fn begin(context: &Context<'_>) -> (Self, Subproblems) {
