@@ -166,9 +166,10 @@ fn a_thin_margin_beside_a_large_cost_is_never_taken_for_the_optimum() {
         let mut options = Options::default();
         (options.tolerance, options.max_rounds) = (tolerance, 120);
         let solved = play(&parties(&[&*buyer, "max\n q - w\nst\n c: q + w >= 1"]).model(), &options);
+        // The parties' costs cancel, and are only exact to nine digits. That shows at the finest margin and tolerance.
+        let rounding = if margin < 1e-6 || tolerance < 1e-4 { 2e-9 * limit / least } else { 0.0 };
         match solved.outcome.status {
-            // The parties' costs cancel, and are only exact to nine digits.
-            Status::Converged => assert_costs(&solved, least, (2.0 * tolerance).max(2e-9 * limit / least)),
+            Status::Converged => assert_costs(&solved, least, (2.0 * tolerance).max(rounding)),
             _ => assert!(margin <= 1e-6, "{margin} at {tolerance}: {}", solved.outcome.message),
         }
     }
